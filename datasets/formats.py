@@ -17,7 +17,7 @@ _READERS = (
     (rb"II[*+]\0|MM\0[*+]", "tiff", "open_tiff"),
     (rb"\xff\xd8\xff", "pillow", "open_jpeg"),
     (rb"GIF8[79]a", "pillow", "open_gif"),
-    (rb"BM.{12}[\x0c-\x7c]\0\0\0", "pillow", "open_bmp"),
+    (rb"BM.{12}[\x0c-\x7c]\0\0\0", "bmp", "open_bmp"),
     (rb"RIFF.{4}WEBP", "pillow", "open_webp"),
     (rb"P[1-6](?:\s|#[^\r\n]*+)++\d++(?:\s|#[^\r\n]*+)++\d", "pnm", "open_pnm"),
     (rb"\x93NUMPY", "arrays", "open_npy"),

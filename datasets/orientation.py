@@ -53,5 +53,5 @@ def stored_window(rows: slice, cols: slice, size: tuple[int, int], orientation: 
 
 def upright(stored: np.ndarray, orientation: int) -> np.ndarray:
     """A view of `stored` the way a viewer shows it."""
-    flipped = np.flip(stored, [axis for axis, reverse in enumerate(_REVERSALS[orientation]) if reverse])
+    flipped = np.flip(stored, tuple(axis for axis, reverse in enumerate(_REVERSALS[orientation]) if reverse))
     return flipped.swapaxes(0, 1) if orientation > 4 else flipped

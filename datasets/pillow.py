@@ -66,8 +66,8 @@ def open_gif(path: Path) -> Source:
     return _describe(path, GifImagePlugin.GifImageFile)
 
 
-def open_bmp(path: Path) -> Source:
-    """Describe a BMP file."""
+def open_compressed_bmp(path: Path) -> Source:
+    """Describe a run-length coded BMP file."""
     return _describe(path, BmpImagePlugin.BmpImageFile)
 
 

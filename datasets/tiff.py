@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
@@ -49,6 +50,7 @@ class _Segments:
         self.offsets, self.byte_counts = page.dataoffsets, page.databytecounts
         self.dtype, self.fill = page.dtype, page.nodata
         self.planes, depth, rows, cols, self.samples = page.shaped
+        self.planar_jpeg = self.planes > 1 and page.compression in _JPEG
         self.size = (page.tilelength, page.tilewidth) if page.is_tiled else (max(page.rowsperstrip, 1), max(cols, 1))
         self.across = -(-cols // self.size[1])
         self.per_plane = -(-depth // page.tiledepth) * -(-rows // self.size[0]) * self.across
@@ -76,10 +78,16 @@ class _Segments:
                 data = file.read(self.byte_counts[index])
                 if len(data) < self.byte_counts[index]:
                     raise Refusal(TRUNCATED)
-                segment = self.decode(data, index, jpegtables=self.tables, jpegheader=self.jpeg_header)[0]
-                assert segment is not None
-                block[plane, to_rows, to_cols] = segment[0, from_rows, from_cols]
+                block[plane, to_rows, to_cols] = self._segment(data, index)[from_rows, from_cols]
         return interleave(block)
+
+    def _segment(self, data: bytes, index: int) -> np.ndarray:
+        if self.planar_jpeg:
+            # tifffile asks libjpeg to take each plane of an RGB image for RGB, which it refuses.
+            return np.atleast_3d(imagecodecs.jpeg_decode(data, tables=self.tables))
+        segment = self.decode(data, index, jpegtables=self.tables, jpegheader=self.jpeg_header)[0]
+        assert segment is not None
+        return segment[0]
 
 
 def _reopen(path: Path) -> _Segments:
@@ -169,8 +177,9 @@ def open_tiff(path: Path) -> Source:
     path = path.absolute()
     with tifffile.TiffFile(path) as tiff:
         page = _main_page(tiff)
-        if page.dtype is None:
-            raise Refusal(f"TIFF samples of {page.bitspersample} bits in format {page.sampleformat} are not supported")
+        # tifffile unpacks 24-bit integers as big-endian, whatever the file's byte order.
+        if page.dtype is None or (page.bitspersample == 24 and page.dtype.kind != "f" and tiff.byteorder == "<"):
+            raise Refusal(f"these {page.bitspersample}-bit samples are not supported; save them with 16 or 32 bits")
         planes, depth, rows, cols, samples = page.shaped
         stored: RawSamples | _Segments
         if page.is_final and depth == 1:
@@ -186,6 +195,7 @@ def open_tiff(path: Path) -> Source:
         palette = _palette(page) if photometric == PHOTOMETRIC.PALETTE else None
         picture = _Picture(stored.read, photometric, bits, palette, last_extra == EXTRASAMPLE.ASSOCALPHA)
         pixel = picture.convert(np.zeros((1, 1, planes * samples), page.dtype))
+        behind_thumbnail = ("the first page that is not a thumbnail was read",) if page.index else ()
         return Source(
             rows=rows,
             cols=cols,
@@ -196,6 +206,6 @@ def open_tiff(path: Path) -> Source:
             orientation=valid_orientation(page.tags.valueof(ORIENTATION_TAG)),
             peak=_stated_peak(page, pixel.dtype, bits),
             has_alpha=last_extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA),
-            notices=first_of(len(tiff.pages) * depth, "pages"),
+            notices=behind_thumbnail or first_of(len(tiff.pages) * depth, "pages"),
             truncated=stored.truncated,
         )
