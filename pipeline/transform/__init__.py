@@ -1,0 +1,1 @@
+"""Running banks over images: levels, boundaries, tiles and stored subbands."""

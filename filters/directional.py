@@ -1,0 +1,102 @@
+"""Directional trees, built from the fan bank of one quincunx design.
+
+Every stage is that fan bank under another `Placement`. The unimodular resampling between stages is folded into the
+placement, so no band is ever stored sheared.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from subband.filters.bank import Bank, Split
+from subband.filters.coefficients import whole_number
+from subband.filters.families.two_channel import FanBank, QuincunxBank
+from subband.filters.placement import Placement
+from subband.filters.tree import Tree
+
+
+@dataclass(eq=False)
+class DirectionalTree(Tree):
+    """A critically sampled tree with `directions[s]` oriented bands at scale s, finest first.
+
+    `fan` is the quincunx design that the fan filters come from. At each scale the 2×2 bank `radial` takes off the
+    lowpass, and its three other bands are split into 4, 8, 16 or 32 directions; a count of 0, and every scale past the
+    last count, leaves the three as they are. With no `radial` bank there is one scale and no lowpass: the directional
+    filter bank of Bamberger and Smith, whose 2 to 32 wedges meet at the origin.
+    """
+
+    family = "directional"
+
+    levels: Sequence[Any] = field(init=False, repr=False)
+    fan: Any
+    directions: Sequence[int]
+    radial: Any = None
+
+    def __post_init__(self) -> None:
+        self.fan = Split(self.fan).bank
+        if not isinstance(self.fan, QuincunxBank):
+            raise ValueError(f"fan must be a quincunx (qqmf) design, and {self.fan.name} is not")
+        counts = self.directions if isinstance(self.directions, list | tuple) else [self.directions]
+        self.directions = [whole_number("a count of directions", count, 0, 32) for count in counts]
+        fan = self.fan.fan()
+        if self.radial is None:
+            if self.directions not in ([2], [4], [8], [16], [32]):
+                raise ValueError("with no radial bank, directions must be one of 2, 4, 8, 16 and 32")
+            self.levels = [_wedges(fan, self.directions[0], from_corner=False)]
+        else:
+            self.radial = Split(self.radial).bank
+            if self.radial.decimation != (2, 2):
+                raise ValueError(f"radial must be a bank of 2×2 channels, and {self.radial.name} is not")
+            if not set(self.directions) <= {0, 4, 8, 16, 32}:
+                raise ValueError(f"each count of directions must be 0, 4, 8, 16 or 32, not {self.directions}")
+            self.levels = [_ring(self.radial, fan, count) for count in (*self.directions, 0)]
+        super().__post_init__()
+
+    def level(self, number: int) -> Split | None:
+        return super().level(number) if self.radial or number == 1 else None
+
+    def banks(self) -> list[Bank]:
+        return [self.fan, self.radial] if self.radial else [self.fan]
+
+    def rounded_fields(self, bits: int) -> dict[str, Any]:
+        return {"fan": self.fan.rounded(bits), "radial": self.radial and self.radial.rounded(bits)}
+
+
+def _ring(radial: Bank, fan: FanBank, count: int) -> Split:
+    """One scale. The diagonal band takes half of the directions and the other two bands a quarter each."""
+    if count == 0:
+        return Split(radial)
+    diagonal = _strips(fan, 2, steep=False) if count == 4 else _wedges(fan, count // 2, from_corner=True)
+    if count == 4:
+        return Split(radial, {3: diagonal})
+    return Split(
+        radial, {1: _strips(fan, count // 4, steep=True), 2: _strips(fan, count // 4, steep=False), 3: diagonal}
+    )
+
+
+def _strips(fan: FanBank, count: int, *, steep: bool) -> Split:
+    """Part a band by the sign of ω₁ω₂, then each part again into strips along ω₁ (along ω₂ if `steep`)."""
+    # On a rectangular grid the fan turned by 45° is a checkerboard, and each halving brings the next cut to an axis.
+    checkerboard = fan.variant(placement=Placement((1, -1), (1, 1), "rows" if steep else "columns"))
+    return Split(checkerboard, dict.fromkeys((0, 1), _strips(fan, count // 2, steep=steep)) if count > 2 else None)
+
+
+def _wedges(fan: FanBank, count: int, *, from_corner: bool) -> Split:
+    """Wedges that meet at the origin, or at (π, π): where a diagonal band's lowest frequency lands once decimated."""
+    if count == 2:
+        return Split(fan)
+
+    def quarters(steep: bool) -> Split:
+        halves = {channel: _halves(fan, channel - 1, count // 4, steep) for channel in (0, 1) if count > 4}
+        return Split(fan, halves)
+
+    return Split(fan, {0: quarters(from_corner), 1: quarters(not from_corner)})
+
+
+def _halves(fan: FanBank, slope: int, count: int, steep: bool) -> Split:
+    """Part the wedge between the slopes `slope` and `slope` + 1, on its own grid, into `count` wedges."""
+    # This shear turns the wedge's two sides into the axes, and so its median into the fan's diagonal.
+    z1, z2 = (-slope, 1), (slope + 1, -1)
+    placement = Placement(z1[::-1], z2[::-1], "rows") if steep else Placement(z1, z2, "columns")
+    further = {channel: _halves(fan, 2 * slope + 1 - channel, count // 2, steep) for channel in (0, 1) if count > 2}
+    return Split(fan.variant(placement=placement), further)

@@ -1,0 +1,72 @@
+"""Symmetric biorthogonal wavelets by lifting: the baselines, and the reversible transform of lossless coding."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subband.filters.bank import Synthesis
+from subband.filters.coefficients import real_array, round_to_bits
+from subband.filters.families.separable import SeparableBank
+from subband.filters.kernels import rows
+
+
+@dataclass(eq=False)
+class LiftingBank(SeparableBank):
+    """Each row of `steps` adds Σ c[k]·(x[n − 2k − 1] + x[n + 2k + 1]) to the odd samples, then the even, in turn.
+
+    The lowpass is then scaled to a gain of √2 at DC and the highpass by the inverse factor. A `reversible` bank rounds
+    each sum and scales nothing, so it maps whole numbers to whole numbers. Edges are mirrored as in JPEG 2000.
+    """
+
+    family = "lifting"
+    exact_at_edges = True
+    any_size = True
+
+    steps: np.ndarray
+    reversible: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.steps = real_array("steps", self.steps, (2,), 16)
+        gain = self._unscaled_response(0.0)[0].real
+        if not (1e-3 < gain < 1e3 and abs(self.steps).max(initial=0) < 1e3):
+            raise ValueError(f"these lifting steps give the lowpass a gain of {gain:.3g} at DC")
+        self.scale = 1.0 if self.reversible else float(np.sqrt(2) / gain)
+
+    def _unscaled_response(self, w: ArrayLike) -> np.ndarray:
+        branches = np.ones((2, *np.shape(w)), complex)
+        cosines = 2 * np.cos(np.multiply.outer(w, 2 * np.arange(self.steps.shape[1]) + 1))
+        for index, step in enumerate(self.steps):
+            branches[1 - index % 2] += cosines @ step * branches[index % 2]
+        branches[1] *= np.exp(1j * np.asarray(w))
+        return branches
+
+    def response_1d(self, w: ArrayLike) -> np.ndarray:
+        lowpass, highpass = self._unscaled_response(w)
+        return np.stack([lowpass * self.scale, highpass / self.scale])
+
+    def _lift(self, samples: np.ndarray, index: int, sign: float) -> None:
+        if self.reversible:
+            rows.lift_rounded(samples, 1 - index % 2, self.steps[index].copy(), sign)
+        else:
+            rows.lift(samples, 1 - index % 2, (sign * self.steps[index]).astype(samples.dtype))
+
+    def split_columns(self, samples: np.ndarray) -> None:
+        for index in range(len(self.steps)):
+            self._lift(samples, index, 1.0)
+        rows.mix_pairs(samples, np.diag([self.scale, 1 / self.scale]).astype(samples.dtype), self.scale)
+
+    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
+        rows.mix_pairs(samples, np.diag([1 / self.scale, self.scale]).astype(samples.dtype), 1 / self.scale)
+        for index in reversed(range(len(self.steps))):
+            self._lift(samples, index, -1.0)
+
+    def halo(self, tolerance: float) -> tuple[int, int]:
+        # Rounding would hide the tails from a probe, and the support is known anyway.
+        reach = -(-len(self.steps) * (2 * self.steps.shape[1] - 1) // 2) * 2
+        return reach, reach if self.counts[1] > 1 else 0
+
+    def rounded_fields(self, bits: int) -> dict[str, Any]:
+        return {"steps": round_to_bits(self.steps, bits)}

@@ -1,0 +1,61 @@
+"""Any PyWavelets wavelet as a baseline."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subband.filters.bank import Synthesis
+from subband.filters.coefficients import real_array
+from subband.filters.families.separable import SeparableBank
+from subband.filters.text import check_choice
+
+
+def _pywt() -> ModuleType:
+    try:
+        import pywt
+    except ImportError:
+        raise ValueError("pywt: banks need PyWavelets; install it with `pip install PyWavelets`") from None
+    return pywt
+
+
+@dataclass(eq=False)
+class PywtBank(SeparableBank):
+    """`filters` is PyWavelets' `filter_bank`: analysis lowpass and highpass, then synthesis lowpass and highpass."""
+
+    family = "pywt"
+
+    filters: np.ndarray
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.filters = real_array("filters", self.filters, (2,), 256)
+        if len(self.filters) != 4 or self.filters.shape[1] % 2 or not self.filters.size:
+            raise ValueError("filters must be four rows of the same even length")
+
+    def _wavelet(self) -> object:
+        return _pywt().Wavelet(self.name, filter_bank=self.filters.tolist())
+
+    def response_1d(self, w: ArrayLike) -> np.ndarray:
+        length = self.filters.shape[1]
+        delays = np.exp(-1j * np.multiply.outer(w, np.arange(length) - length // 2))
+        return np.stack([delays @ self.filters[0], delays @ self.filters[1]])
+
+    # Periodization fixes the alignment. It runs on a padded copy, so that nothing wraps into the rows that are kept.
+    def split_columns(self, samples: np.ndarray) -> None:
+        pad = self.filters.shape[1]
+        extended = np.pad(samples, ((pad, pad), (0, 0)), mode="symmetric")
+        for parity, band in enumerate(_pywt().dwt(extended, self._wavelet(), "periodization", axis=0)):
+            samples[parity::2] = band[pad // 2 : -pad // 2]
+
+    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
+        pad = self.filters.shape[1]
+        extended = np.pad(samples, ((pad, pad), (0, 0)))
+        samples[:] = _pywt().idwt(extended[::2], extended[1::2], self._wavelet(), "periodization", axis=0)[pad:-pad]
+
+
+def named_wavelet(name: str) -> PywtBank:
+    pywt = _pywt()
+    check_choice("PyWavelets wavelet", name, pywt.wavelist(kind="discrete"))
+    return PywtBank(np.array(pywt.Wavelet(name).filter_bank), name=f"pywt:{name}")

@@ -1,0 +1,115 @@
+"""Laying a 2-D recursion over an array: quincunx, parallelogram and unimodular resampling as index arithmetic.
+
+Positions are (row, column) on the input's *fine* grid. That is the array's own grid, unless the input is a staggered
+quincunx band, whose fine columns are half a cell wide.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from subband.filters.grid import Pair
+
+TapLattice = tuple[Pair, Pair]
+"""Two generators (m, n) of the taps z₁⁻ᵐz₂⁻ⁿ: the step along a line, and a step to the next line."""
+
+ALL_TAPS: TapLattice = ((1, 0), (0, 1))
+QUINCUNX_TAPS: TapLattice = ((2, 0), (1, 1))
+EVEN_TAPS: TapLattice = ((1, 0), (0, 2))
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Where each line starts in a flat array, and the step between its samples."""
+
+    starts: np.ndarray
+    step: int
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The samples of one coset as the lines of a recursion, and their places in the input and in their band."""
+
+    channel: int
+    lengths: np.ndarray
+    firsts: np.ndarray
+    in_window: Walk
+    in_band: Walk
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The steps that z₁ and z₂ stand for, which half of the input each band takes, and the input's `Grid.stagger`."""
+
+    z1: Pair
+    z2: Pair
+    halves: Literal["rows", "columns", "quincunx"]
+    stagger: int | None = None
+
+    @property
+    def decimation(self) -> Pair:
+        return (2, 1) if self.halves == "rows" else (1, 2)
+
+    @property
+    def period(self) -> Pair:
+        return (2, 2) if self.halves == "quincunx" else self.decimation
+
+    @property
+    def _fine_columns(self) -> int:
+        return 1 if self.stagger is None else 2
+
+    def frequencies(self, w1: np.ndarray, w2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The filter's own frequencies for those of the input array."""
+        w2 = w2 / self._fine_columns
+        return self.z1[0] * w1 + self.z1[1] * w2, self.z2[0] * w1 + self.z2[1] * w2
+
+    def channel(self, row: int, col: int) -> int:
+        return {"rows": row, "columns": col, "quincunx": row + col}[self.halves] % 2
+
+    def partners(self) -> tuple[int, Pair]:
+        """From a sample of band 0 to the one z₂ later in band 1: rows, and columns for even and for odd rows."""
+        rows, cols = self.decimation[0], self.decimation[1] * self._fine_columns
+        columns = [row if self.halves == "quincunx" else self.stagger or 0 for row in (0, 1)]
+        return self.z2[0] // rows, ((columns[0] + self.z2[1]) // cols, (columns[1] + self.z2[1]) // cols)
+
+    @lru_cache(maxsize=512)  # noqa: B019
+    def lines(self, taps: TapLattice, shape: Pair, backwards: bool) -> list[Lines]:
+        """Every coset of the tap lattice within an array of `shape`, in the order of the recursion or against it."""
+        steps = np.array(taps) @ np.array([self.z1, self.z2]) * (-1 if backwards else 1)
+        inverse = np.linalg.inv(steps)
+        origins: list[np.ndarray] = []
+        for row, col in product((0, 1), repeat=2):
+            point = np.array([row, col])
+            present = self.stagger is None or (row + col) % 2 == self.stagger
+            apart = ((point - origin) @ inverse for origin in origins)
+            if present and not any(np.allclose(offset, np.round(offset)) for offset in apart):
+                origins.append(point)
+        return [self._coset(origin, steps, shape) for origin in origins]
+
+    def _coset(self, origin: np.ndarray, steps: np.ndarray, shape: Pair) -> Lines:
+        along, across = steps
+        limits = np.array([shape[0], shape[1] * self._fine_columns]) - 1
+        corners = (np.array(list(product((0, limits[0]), (0, limits[1])))) - origin) @ np.linalg.inv(steps)
+        numbers = np.arange(np.floor(corners[:, 1].min()), np.ceil(corners[:, 1].max()) + 1).astype(np.intp)
+        anchors = origin + numbers[:, None] * across
+        first, last = np.full(len(numbers), -(2**40)), np.full(len(numbers), 2**40)
+        for position, step, limit in zip(anchors.T, along, limits, strict=True):
+            if step == 0:
+                last[(position < 0) | (position > limit)] = -(2**40) - 1
+            else:
+                behind, ahead = (position, limit - position) if step > 0 else (limit - position, position)
+                first, last = np.maximum(first, -(behind // abs(step))), np.minimum(last, ahead // abs(step))
+        lengths = np.maximum(last - first + 1, 0)
+        first[lengths == 0] = 0
+        points = anchors + first[:, None] * along
+
+        def walk(rows: int, cols: int) -> Walk:
+            width, cell = shape[1] // cols, cols * self._fine_columns
+            return Walk(
+                points[:, 0] // rows * width + points[:, 1] // cell, along[0] // rows * width + along[1] // cell
+            )
+
+        return Lines(self.channel(*origin), lengths, first, walk(1, 1), walk(*self.decimation))

@@ -1,0 +1,53 @@
+"""Running a stage in the calling thread, in pieces that stay in the processor's cache."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from subband.filters.bank import Synthesis
+from subband.pipeline.transform.stage import Region, Source, Stage, allocate, cuts, regions, slices
+
+_SHORTEST_PIECE = 512
+_HALOS_PER_PIECE = 40
+
+
+def whole(stage: Stage) -> Region:
+    return (0, stage.extent[0]), (0, stage.extent[1])
+
+
+def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
+    bounds = []
+    for (start, stop), halo, period in zip(region, stage.halo(), stage.bank.period, strict=True):
+        length = min(max(_SHORTEST_PIECE, _HALOS_PER_PIECE * halo), max(2048, 4 * halo))
+        bounds.append([start + cut for cut in cuts(stop - start, length, period)])
+    return regions(*bounds)
+
+
+def _within(inner: Region, outer: Region) -> tuple[slice, slice]:
+    (top, _), (left, _) = outer
+    return slices(((inner[0][0] - top, inner[0][1] - top), (inner[1][0] - left, inner[1][1] - left)))
+
+
+def _empty(region: Region, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return allocate((region[0][1] - region[0][0], region[1][1] - region[1][0]), planes, dtype)
+
+
+def analyse(stage: Stage, source: Source, region: Region, planes: tuple[int, ...]) -> list[np.ndarray]:
+    """The bands of a region of `source`."""
+    places = [stage.band_region(region, channel) for channel in range(stage.bank.channel_count)]
+    bands = [_empty(place, planes, stage.band_dtype) for place in places]
+    for piece in _pieces(stage, region):
+        parts = [band[_within(stage.band_region(piece, c), places[c])] for c, band in enumerate(bands)]
+        stage.analyse(source, piece, parts)
+    return bands
+
+
+def synthesise(
+    stage: Stage, sources: Sequence[Source], region: Region, planes: tuple[int, ...], synthesis: Synthesis
+) -> np.ndarray:
+    """The samples that a region covers, from the bands in `sources`."""
+    place = stage.input_region(region)
+    samples = _empty(place, planes, stage.dtype)
+    for piece in _pieces(stage, region):
+        stage.synthesise(sources, piece, synthesis, samples[_within(stage.input_region(piece), place)])
+    return samples

@@ -1,0 +1,125 @@
+"""Which stages a decomposition runs, and the shape and place of every band. No samples are touched here."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from subband.filters.bank import Scheme, Split
+from subband.filters.coefficients import whole_number
+from subband.filters.grid import Grid, Pair
+from subband.filters.text import check_choice
+from subband.pipeline.transform.stage import BOUNDARIES, Boundary, Stage
+
+Key = tuple[int, int]
+Path = tuple[int, ...]
+"""The channel taken at each stage, from the image down to a band."""
+
+DEFAULT_TOLERANCES = {"float32": 1e-6, "float64": 1e-13}
+
+_LOWPASS_SIDE = 16
+_MOST_REDUCTION = 4**7
+_MOST_LEVELS = 64
+
+
+@dataclass(frozen=True)
+class Node:
+    """The image, a band, or an intermediate array that a further stage splits."""
+
+    shape: Pair
+    grid: Grid
+    dtype: np.dtype
+
+
+@dataclass
+class Plan:
+    """`stages[path]` splits `nodes[path]` into the nodes `(*path, channel)`. Parents come before their children."""
+
+    scheme: Scheme
+    boundary: Boundary
+    tolerance: float
+    nodes: dict[Path, Node]
+    stages: dict[Path, Stage] = field(default_factory=dict)
+    bands: dict[Key, Path] = field(default_factory=lambda: {(0, 0): ()})
+    levels: int = 0
+
+    def children(self, path: Path) -> list[Path]:
+        return [(*path, channel) for channel in range(self.stages[path].bank.channel_count)]
+
+    def _deeper(self, signal: bool) -> "Plan | None":
+        """This plan with one more level, or None if the image is too small for it or the bank has no more."""
+        split = self.scheme.level(self.levels + 1)
+        if split is None or self.levels == _MOST_LEVELS:
+            return None
+        bands = dict(self.bands)
+        lowpass = bands.pop((self.levels, 0))
+        plan = Plan(
+            self.scheme, self.boundary, self.tolerance, dict(self.nodes), dict(self.stages), bands, self.levels + 1
+        )
+        leaves = list(plan._add(split, lowpass, signal))
+        if len(leaves) < (1 if signal else split.band_count) or None in leaves:
+            return None
+        bands.update({(plan.levels, channel): path for channel, path in enumerate(leaves) if path is not None})
+        return plan
+
+    def _add(self, split: Split, path: Path, signal: bool) -> Iterator[Path | None]:
+        """Add the stages of a split, and yield its bands depth first, with None where a stage does not fit."""
+        node = self.nodes[path]
+        bank = (split.bank.for_signals() if signal else split.bank).adapted(node.grid)
+        spans = np.multiply(node.grid.step, bank.period)
+        if node.dtype.kind == "c" or (spans > self.nodes[()].shape).any():
+            yield None
+            return
+        if max(split.splits, default=0) >= bank.channel_count:
+            raise ValueError(f"{bank.name} has no channel {max(split.splits)} on a 1-D signal")
+        stage = self.stages[path] = Stage(bank, node.shape, node.grid, self.boundary, node.dtype, self.tolerance)
+        for channel, shape in enumerate(stage.band_shapes):
+            child = (*path, channel)
+            self.nodes[child] = Node(shape, stage.band_grid(channel), stage.band_dtype)
+            yield from self._add(split.splits[channel], child, signal) if channel in split.splits else [child]
+
+    @property
+    def reduction(self) -> int:
+        """Pixels for each sample of the lowpass."""
+        return math.prod(self.nodes[self.bands[self.levels, 0]].grid.step)
+
+
+def make_plan(
+    scheme: Scheme,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    *,
+    levels: int | None,
+    boundary: Boundary,
+    tolerance: float | None = None,
+) -> Plan:
+    """The plan for an image of `shape` (rows, cols), or for a signal of `shape` (samples,), in precision `dtype`.
+
+    With no `levels`, the depth is the one that leaves the lowpass nearest to 16 samples on its shorter side, and at
+    least one level if one fits.
+    """
+    check_choice("boundary", boundary, BOUNDARIES)
+    if levels is not None:
+        whole_number("levels", levels, 0, 10**6)
+    if tolerance is None:
+        tolerance = DEFAULT_TOLERANCES[dtype.name]
+    elif not (isinstance(tolerance, float) and 1e-14 <= tolerance < 1):
+        raise ValueError(f"tolerance must lie between 1e-14 and 1, not {tolerance!r}")
+    signal = len(shape) == 1
+    plan = Plan(scheme, boundary, tolerance, {(): Node((shape[0], 1 if signal else shape[1]), Grid(), dtype)})
+    # Whole octaves, so that two-channel and four-channel banks stop at the same size.
+    wanted = min(2 ** (len(shape) * round(math.log2(min(shape) / _LOWPASS_SIDE))), _MOST_REDUCTION)
+    for depth in count():
+        deeper = None if depth == levels else plan._deeper(signal)
+        if deeper is None or (levels is None and depth and plan.reduction * deeper.reduction > wanted**2):
+            break
+        plan = deeper
+    if levels is not None and plan.levels < levels:
+        advice = f"use --levels {plan.levels}" + " or fewer" * (plan.levels > 1)
+        if scheme.level(plan.levels + 1) is None or plan.nodes[plan.bands[plan.levels, 0]].dtype.kind == "c":
+            raise ValueError(f"{scheme.name} cannot be repeated on its own lowpass for {levels} levels; {advice}")
+        size = "×".join(map(str, shape)) + " samples" * signal
+        raise ValueError(f"{size} is too small for {levels} level{'s' * (levels > 1)} of {scheme.name}; {advice}")
+    return plan
