@@ -177,8 +177,8 @@ def open_tiff(path: Path) -> Source:
     path = path.absolute()
     with tifffile.TiffFile(path) as tiff:
         page = _main_page(tiff)
-        # tifffile unpacks 24-bit integers as big-endian, whatever the file's byte order.
-        if page.dtype is None or (page.bitspersample == 24 and page.dtype.kind != "f" and tiff.byteorder == "<"):
+        # tifffile unpacks 24-bit integers to the wrong values.
+        if page.dtype is None or (page.bitspersample in range(17, 32) and page.dtype.kind != "f"):
             raise Refusal(f"these {page.bitspersample}-bit samples are not supported; save them with 16 or 32 bits")
         planes, depth, rows, cols, samples = page.shaped
         stored: RawSamples | _Segments
