@@ -1,0 +1,121 @@
+"""Design of the doubly complementary pair, and of the pairs that convert between sampling structures."""
+
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from subband.filters.coefficients import whole_number
+from subband.filters.design import options as option
+from subband.filters.design.least_squares import Squares, fit_stable
+from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, with_ridge
+from subband.filters.design.structures import Direct, Lattice, PhaseError
+from subband.filters.families.complementary import ComplementaryPair
+from subband.filters.metrics import regions
+
+MAX_ORDER = 16
+MAX_FACTOR = 4
+
+_NULL_WEIGHT = 1e4
+
+Null = tuple[Annotated[float, Field(ge=0, le=np.pi)], Annotated[float, Field(gt=0, le=np.pi)]]
+
+
+def _check(options: Any) -> None:
+    option.check_range("orders", options.orders, 1, MAX_ORDER)
+    passband, stopband = options.passband_edges, options.stopband_edges
+    if passband[0] >= stopband[0] or passband[1] >= stopband[1]:
+        raise ValueError("the bands overlap: each of stopband_edges must lie beyond the same one of passband_edges")
+    if passband[1] >= np.pi:
+        raise ValueError("passband_edges: the edge on the ω₂ axis must be under π, where every such pair has a zero")
+    if max(stopband) >= 4 * np.pi:
+        raise ValueError("stopband_edges must be under 4π (edges are radians, or multiples of π such as 1.2pi)")
+    regions.complementary_stopband(passband, stopband)
+    if options.half_band and stopband[0] <= np.pi:
+        raise ValueError("a half-band pair passes half the plane; move stopband_edges beyond π or drop half_band")
+
+
+@option.designer(
+    "complementary",
+    methods={
+        "paper": ("weight",),
+        "least-squares": ("weight", "nulls", "ridge"),
+        "minimax": ("phase_error_cap", "ridge"),
+    },
+    check=_check,
+)
+def design_complementary(
+    *,
+    method: Literal["paper", "least-squares", "minimax"] = "least-squares",
+    orders: option.WholePair = (4, 7),
+    passband_edges: option.Frequencies = (np.pi, 0.8 * np.pi),
+    stopband_edges: option.Frequencies = (1.5 * np.pi, 1.2 * np.pi),
+    structure: Literal["lattice", "direct"] = "lattice",
+    half_band: bool = False,
+    weight: option.Weight = 1.0,
+    nulls: tuple[Null, ...] = (),
+    phase_error_cap: option.Cap = 0.01,
+    ridge: option.Ridge = 0.0,
+    grid: option.GridSize | None = None,
+    bits: option.Bits | None = None,
+) -> ComplementaryPair:
+    """Design the pair G, H = (1 ± z₂⁻¹A)/2 for diamond-shaped bands that meet the ω₁ and ω₂ axes at the given edges.
+
+    The `paper` method is Lee, Ciou and Yang's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the
+    stopband's squared phase error. `least-squares` does the same on the continuous bands, and can put `nulls` of G at
+    chosen (ω₁, ω₂). `minimax` maximises the attenuation with the passband's phase error under `phase_error_cap`
+    radians. `half_band` leaves out the coefficients with m + n odd.
+
+    G is 1 on the whole line ω₂ = 0, so a stopband that would reach that line leaves out a strip along it.
+    """
+    form = {"lattice": Lattice.of_orders, "direct": Direct.symmetric}[structure](orders, half_band=half_band)
+    passband = regions.diamond(passband_edges)
+    stopband = regions.complementary_stopband(passband_edges, stopband_edges).lower_half()
+    # The passband's lower half has ω₂ < 0, which the symmetry of the phase makes as good as the upper one.
+    passing, stopping = PhaseError(form, (1,), 0.5), PhaseError(form, (1,), 0.5, -np.pi / 2)
+    if method == "paper":
+        w1, w2 = regions.quadrant_grid(grid or 70)
+        # A point on an axis or at π has fewer mirror images in the whole grid than the others have.
+        images = np.where(np.abs(np.sin(w1)) < 1e-9, 1, 2) * np.where(np.abs(np.sin(w2)) < 1e-9, 1, 2)
+        inside, outside = passband.contains(w1, w2), stopband.contains(w1, w2)
+        if not outside.any():
+            raise ValueError(f"a grid of {grid or 70} has no point in the stopband; use a finer one")
+        terms = [Squares(passing, passband.select(w1, w2), images[inside])]
+        x = fit_stable([*terms, Squares(stopping, stopband.select(w1, w2), weight * images[outside])])
+        return ComplementaryPair(form.allpass(x), passband_edges, stopband_edges)
+
+    passband, coarse = passband.lower_half(), 6 * max(orders) + 12
+    density = coarse if method == "minimax" else grid or coarse
+    terms = [Squares.mean_over(passing, passband, density, 1), Squares.mean_over(stopping, stopband, density, weight)]
+    if nulls:
+        w1, w2 = np.transpose(nulls)
+        terms.append(Squares(stopping, (w1, w2), _NULL_WEIGHT))
+    x = fit_stable(terms, ridge=ridge if method == "least-squares" else 0)
+    if method == "minimax":
+        density = grid or 40 * max(orders) + 80
+        peaks = [Peak(stopping, stopband.mesh(density)), Peak.capped(passing, passband.mesh(density), phase_error_cap)]
+        x = minimise_peaks(x, peaks, with_ridge(ridge))
+        require_cap(passing(x, *passband.mesh(max(2 * density, 512))), phase_error_cap)
+    return ComplementaryPair(form.allpass(x), passband_edges, stopband_edges)
+
+
+@lru_cache
+def conversion_filter(row_factor: int, column_factor: int) -> ComplementaryPair:
+    """The lowpass for (L, K) = (`row_factor`, `column_factor`) hexagonal sampling, a diamond out to π/L and π/K.
+
+    Its gain is exactly 1 at DC, and it has a null at each alias (aπ/L, bπ/K) of DC, a + b even, with b ≠ 0.
+
+    No pair can stop the aliases with b = 0, which exist when L > 1, because G is 1 on the whole line ω₂ = 0. Then also
+    run `conversion_filter(K, L)` on the transposed image: the two in turn stop everything outside the diamond.
+    """
+    rows, columns = whole_number("L", row_factor, 1, MAX_FACTOR), whole_number("K", column_factor, 1, MAX_FACTOR)
+    aliases = [(a / rows, b / columns) for a in range(rows + 1) for b in range(1, columns) if (a + b) % 2 == 0]
+    return design_complementary(
+        orders=(4 + 3 * rows, 4 + 3 * columns),
+        passband_edges=(0.75 * np.pi / rows, 0.75 * np.pi / columns),
+        stopband_edges=(1.25 * np.pi / rows, 1.25 * np.pi / columns),
+        half_band=rows == columns == 1,
+        nulls=tuple((np.pi * a, np.pi * b) for a, b in aliases),
+        ridge=1e-6,
+    )

@@ -1,0 +1,115 @@
+"""Design of the quincunx and parallelogram banks."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from subband.filters.design import options as option
+from subband.filters.design.coding_gain import PARALLELOGRAM_TREE, QUINCUNX_TREE
+from subband.filters.design.half_band import HalfBand
+from subband.filters.design.least_squares import Squares, fit_stable
+from subband.filters.design.reweighted import reweighted_minimax
+from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
+from subband.filters.design.structures import Branches, Direct, Lattice, PhaseError, split_error
+from subband.filters.families.two_channel import ParallelogramBank, QuincunxBank
+from subband.filters.metrics import regions
+
+MAX_ORDER = 16
+
+Method = Literal["paper", "minimax", "coding-gain"]
+
+_METHODS = {
+    "paper": ("weight",),
+    "minimax": ("phase_error_cap", "ridge"),
+    "coding-gain": ("phase_error_cap", "ridge", "spectrum"),
+}
+
+
+def _check_orders(options: Any, least: int) -> None:
+    for name in ("orders", "second_orders"):
+        if orders := getattr(options, name):
+            option.check_range(f"{name}: M", orders[:1], 0, MAX_ORDER)
+            option.check_range(f"{name}: N", orders[1:], least, MAX_ORDER)
+
+
+def _check_qqmf(options: Any) -> None:
+    _check_orders(options, 1)
+    if options.orders[0] == 0:
+        raise ValueError("orders: M must be at least 1, since a diamond needs taps along both axes")
+    option.check_edge("passband_edge", options.passband_edge, np.pi)
+
+
+def _check_pqmf(options: Any) -> None:
+    _check_orders(options, 2)
+    option.check_edge("band_edges", max(options.band_edges), np.pi)
+
+
+@option.designer("qqmf", methods=_METHODS, check=_check_qqmf)
+def design_qqmf(
+    *,
+    method: Method = "minimax",
+    orders: option.WholePair = (7, 8),
+    second_orders: option.WholePair | None = None,
+    passband_edge: option.Frequency = np.pi - 1.2,
+    structure: Literal["lattice", "direct"] = "lattice",
+    weight: option.Weight = 3e4,
+    phase_error_cap: option.Cap = 0.0125,
+    ridge: option.Ridge = 0.01,
+    spectrum: Spectrum = PHOTOGRAPHS,
+    grid: option.GridSize | None = None,
+    bits: option.Bits | None = None,
+) -> QuincunxBank:
+    """Design a quincunx bank whose passband is the diamond |ω₁| + |ω₂| ≤ `passband_edge`.
+
+    `orders` is (M, N) of both all-passes, unless `second_orders` gives the second its own. The `paper` method is Lee
+    and Ciou's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the stopband. `minimax` maximises the
+    attenuation on the continuous stopband, and `coding-gain` the gain on `spectrum`, both with a phase error under
+    `phase_error_cap` radians and a penalty of `ridge` on the squared coefficients. `bits` rounds the result.
+
+    >>> design_qqmf(orders=(3, 4), passband_edge=1.5).first.reflection_coefficients.shape
+    (4, 4)
+    """
+    form = {"lattice": Lattice.of_orders, "direct": Direct.symmetric}[structure]
+    branches = Branches(form(orders, half_band=True), form(second_orders or orders, half_band=True))
+    passband = regions.diamond((passband_edge, passband_edge))
+    order = max(*orders, *(second_orders or ()))
+    problem = HalfBand(branches, passband.lower_half(), regions.QUINCUNX_CELL, QUINCUNX_TREE, order, grid)
+    if method == "paper":
+        quadrant = regions.quadrant_grid(grid or 70)
+        stopband = Squares(split_error(branches), passband.select(*quadrant), weight, magnitude=True)
+        x = fit_stable([Squares(PhaseError(branches, (1, 1)), quadrant), stopband])
+    else:
+        x = problem.optimise(spectrum if method == "coding-gain" else None, cap=phase_error_cap, ridge=ridge)
+    first, second = (branch.allpass(part) for branch, part in branches.parts(x))
+    return QuincunxBank(first, second, passband_edge)
+
+
+@option.designer("pqmf", methods=_METHODS, check=_check_pqmf)
+def design_pqmf(
+    *,
+    method: Method = "minimax",
+    orders: option.WholePair = (6, 8),
+    second_orders: option.WholePair | None = None,
+    band_edges: option.Frequencies = (0.8 * np.pi, 0.8 * np.pi),
+    weight: option.Weight = 5.0,
+    phase_error_cap: option.Cap = 0.0826,
+    ridge: option.Ridge = 0.01,
+    spectrum: Spectrum = PHOTOGRAPHS,
+    grid: option.GridSize | None = None,
+    bits: option.Bits | None = None,
+) -> ParallelogramBank:
+    """Design a parallelogram bank whose passband is |ω₁| ≤ ω_p, |2ω₂ − ω₁| ≤ ω_q, for `band_edges` (ω_p, ω_q).
+
+    The `paper` method is Lee and Shieh's minimax by reweighted least squares on a `grid`×`grid` DFT grid (64), with
+    `weight` on the stopband. The other methods and options are those of `design_qqmf`.
+    """
+    branches = Branches(Direct.even_rows(orders), Direct.even_rows(second_orders or orders))
+    passband = regions.parallelogram(band_edges)
+    order = max(*orders, *(second_orders or ()))
+    problem = HalfBand(branches, passband, regions.QUADRANT, PARALLELOGRAM_TREE, order, grid)
+    if method == "paper":
+        x = reweighted_minimax(branches, passband, weight=weight, grid=grid or 64)
+    else:
+        x = problem.optimise(spectrum if method == "coding-gain" else None, cap=phase_error_cap, ridge=ridge)
+    first, second = (branch.allpass(part) for branch, part in branches.parts(x))
+    return ParallelogramBank(first, second, band_edges)
