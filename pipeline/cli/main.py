@@ -1,0 +1,58 @@
+"""The `subband` command. Nothing on the way to `--help` imports NumPy."""
+
+import io
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from subband import __version__
+from subband.pipeline.cli.console import console
+from subband.pipeline.cli.messages import EXPECTED, complain, describe
+
+app = typer.Typer(
+    name="subband",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        console.print(f"subband {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design 2-D filter banks, run them over images and measure how well they do."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit: with 0 if all was done, 1 if some input failed, and 2 if the call was wrong."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # A job that is asked to end unwinds as on Ctrl-C, which removes its scratch files.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain(str(message), label="warning")
+            app(arguments, prog_name="subband")
+    except EXPECTED as error:
+        complain(describe(error))
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    sys.exit(0)

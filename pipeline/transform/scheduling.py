@@ -1,0 +1,215 @@
+"""Where work runs: in threads, in processes or on a `dask.distributed` cluster."""
+
+import multiprocessing
+import os
+import re
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from typing import Any, TypeVar
+
+import cloudpickle
+import dask
+import dask.multiprocessing
+import dask.threaded
+from dask.base import get_scheduler
+from dask.local import get_sync
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
+
+from subband.filters.coefficients import whole_number
+from subband.filters.text import unknown
+
+Result = TypeVar("Result")
+
+SCHEDULERS = ("threads", "processes", "synchronous")
+
+_ADDRESS = re.compile(r"\w+://.+|.+:\d+")
+_CONNECT_SECONDS = 3
+_MOST_WORKERS = 1024
+
+_in_task = ContextVar("in_task", default=False)
+
+
+@contextmanager
+def use_scheduler(scheduler: str = "threads", *, workers: int | None = None) -> Iterator[None]:
+    """Run the block's dask arrays, tiles and batches on `scheduler`.
+
+    It is "threads", "processes", "synchronous", or the address of a `dask.distributed` scheduler, whose workers must
+    see the same files. `workers` is the number of threads or processes, by default one for each core.
+    """
+    if workers is not None:
+        whole_number("workers", workers, 1, _MOST_WORKERS)
+    if scheduler not in SCHEDULERS and not (isinstance(scheduler, str) and _ADDRESS.fullmatch(scheduler)):
+        raise unknown("scheduler", scheduler, [*SCHEDULERS, "tcp://HOST:PORT"])
+    with ExitStack() as stack:
+        if _in_task.get():
+            pass
+        elif scheduler in SCHEDULERS:
+            # One pool serves the whole block. dask would start another, and import everything again, for each call.
+            pool = stack.enter_context(_process_pool(workers)) if scheduler == "processes" else None
+            stack.enter_context(dask.config.set(scheduler=scheduler, num_workers=workers, pool=pool))
+        elif workers is not None:
+            raise ValueError(f"{scheduler}: a cluster has its own workers; leave out --workers")
+        else:
+            stack.enter_context(dask.config.set(scheduler=stack.enter_context(_connect(scheduler))))
+        yield
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(f"{address}: a cluster needs dask.distributed; install 'subband[distributed]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, OverflowError) as error:
+        raise ValueError(f"{address}: no dask scheduler answers there ({error}); check the address") from None
+    if not client.nthreads():
+        warnings.warn(f"{address} has no workers yet; the job waits for one", stacklevel=1)
+    return client
+
+
+def _process_pool(workers: int | None) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(workers or CPU_COUNT, dask.multiprocessing.get_context(), _start_process)
+
+
+def _start_process() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class _Nesting:
+    """dask's scheduler while tasks run: synchronous inside a task, and what it was before for everyone else.
+
+    These settings belong to the process, so the first task to start changes them and the last restores them.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._outer: Any = None
+        self._blas: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._running:
+                # SciPy has a BLAS of its own, which can be limited only once it is loaded.
+                import scipy.linalg  # noqa: F401
+
+                self._blas = threadpool_limits(1)
+                self._outer = self.outer()
+                dask.config.set(scheduler=self)
+            self._running += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self._blas.restore_original_limits()
+                dask.config.set(scheduler=self.outer())
+
+    def outer(self) -> Any:
+        setting = dask.config.get("scheduler", None)
+        return self._outer if setting is self else setting
+
+    def outer_get(self) -> Any:
+        return get_scheduler(scheduler=self.outer() or "threads")
+
+    def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
+        return get_sync(graph, keys) if _in_task.get() else self.outer_get()(graph, keys, **options)
+
+
+_NESTING = _Nesting()
+
+
+def _call(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:
+    token = _in_task.set(True)
+    try:
+        with _NESTING:
+            return function(*arguments)
+    finally:
+        _in_task.reset(token)
+
+
+def _call_pickled(call: bytes) -> Any:
+    return _call(*cloudpickle.loads(call))
+
+
+def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
+    """The executor behind dask's current scheduler and its number of workers; None if it is synchronous."""
+    get = get_sync if _in_task.get() else _NESTING.outer_get()
+    if get is get_sync:
+        return None
+    if hasattr(client := getattr(get, "__self__", None), "get_executor"):
+        assert client is not None
+        return client.get_executor(pure=False), max(sum(client.nthreads().values()), CPU_COUNT)
+    workers = dask.config.get("num_workers", None) or CPU_COUNT
+    if get is not dask.multiprocessing.get:
+        return stack.enter_context(dask.threaded.ContextAwareThreadPoolExecutor(workers)), workers
+    pool = dask.config.get("pool", None)
+    return pool if isinstance(pool, Executor) else stack.enter_context(_process_pool(workers)), workers
+
+
+def worker_count() -> int:
+    """How many tasks the current scheduler runs at once."""
+    with ExitStack() as stack:
+        found = _executor(stack)
+    return found[1] if found else 1
+
+
+def run_tasks(function: Callable[..., Result], arguments: Iterable[Sequence[Any]]) -> Iterator[tuple[int, Result]]:
+    """Call `function(*each)` for each of `arguments` on dask's current scheduler; yield (index, result) as each ends.
+
+    `arguments` is drawn on only as workers fall free, and no result is kept. The first exception ends the run. A
+    cluster repeats the calls of a worker that it loses, so a call must be safe to repeat. Inside a call, dask and
+    `run_tasks` are synchronous and BLAS has one thread.
+
+    >>> sorted(run_tasks(pow, [(2, 3), (3, 2)]))
+    [(0, 8), (1, 9)]
+    """
+    with ExitStack() as stack:
+        found = _executor(stack)
+        if found is None:
+            yield from ((index, _call(function, each)) for index, each in enumerate(arguments))
+            return
+        executor, workers = found
+        waiting = enumerate(arguments)
+        pending: dict[Future[Result], int] = {}
+        try:
+            while True:
+                for index, each in islice(waiting, 2 * workers - len(pending)):
+                    if isinstance(executor, ProcessPoolExecutor):
+                        pending[executor.submit(_call_pickled, cloudpickle.dumps((function, each)))] = index
+                    else:
+                        pending[executor.submit(_call, function, each)] = index
+                if not pending:
+                    return
+                done = next(iter(wait(pending, return_when=FIRST_COMPLETED).done))
+                yield pending.pop(done), done.result()
+        except Exception as error:
+            # A cluster cannot stop a call once it has begun, and the caller is about to remove what calls write to.
+            wait([future for future in pending if not future.cancelled()])
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                raise WorkerLost(
+                    "a worker died, perhaps for lack of memory; try fewer workers or smaller tiles"
+                ) from error
+            raise
+        finally:
+            wait([future for future in pending if not future.cancel()])
+
+
+class WorkerLost(OSError):
+    """A worker's process ended in mid-task, and the scheduler cannot make up for it."""
