@@ -8,7 +8,7 @@ from pydantic import Field
 
 from subband.filters.coefficients import whole_number
 from subband.filters.design import options as option
-from subband.filters.design.least_squares import Squares, fit_stable
+from subband.filters.design.least_squares import Squares, fit_stable, log_norm
 from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, with_ridge
 from subband.filters.design.structures import Direct, Lattice, PhaseError
 from subband.filters.families.complementary import ComplementaryPair
@@ -19,7 +19,7 @@ MAX_FACTOR = 4
 
 _NULL_WEIGHT = 1e4
 
-Null = tuple[Annotated[float, Field(ge=0, le=np.pi)], Annotated[float, Field(gt=0, le=np.pi)]]
+Null = tuple[Annotated[option.Radians, Field(ge=0, le=np.pi)], Annotated[option.Frequency, Field(le=np.pi)]]
 
 
 def _check(options: Any) -> None:
@@ -40,8 +40,8 @@ def _check(options: Any) -> None:
     "complementary",
     methods={
         "paper": ("weight",),
-        "least-squares": ("weight", "nulls", "ridge"),
-        "minimax": ("phase_error_cap", "ridge"),
+        "least-squares": ("weight", "nulls", "ridge", "attenuation_db", "phase_error_cap"),
+        "minimax": ("phase_error_cap",),
     },
     check=_check,
 )
@@ -55,7 +55,8 @@ def design_complementary(
     half_band: bool = False,
     weight: option.Weight = 1.0,
     nulls: tuple[Null, ...] = (),
-    phase_error_cap: option.Cap = 0.01,
+    attenuation_db: Annotated[option.Weight, Field(le=160)] | None = None,
+    phase_error_cap: option.Cap = None,
     ridge: option.Ridge = 0.0,
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
@@ -63,40 +64,47 @@ def design_complementary(
     """Design the pair G, H = (1 ± z₂⁻¹A)/2 for diamond-shaped bands that meet the ω₁ and ω₂ axes at the given edges.
 
     The `paper` method is Lee, Ciou and Yang's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the
-    stopband's squared phase error. `least-squares` does the same on the continuous bands, and can put `nulls` of G at
-    chosen (ω₁, ω₂). `minimax` maximises the attenuation with the passband's phase error under `phase_error_cap`
-    radians. `half_band` leaves out the coefficients with m + n odd.
+    stopband's squared phase error. `least-squares` does the same on the continuous bands, if asked with `nulls` of G
+    at chosen (ω₁, ω₂), at least `attenuation_db`, a passband phase error under `phase_error_cap` radians, and a
+    penalty of `ridge` on the squared coefficients. `minimax` maximises the attenuation under that cap, or without one
+    minimises the product of the two bands' peak errors. `half_band` leaves out the coefficients with m + n odd.
 
     G is 1 on the whole line ω₂ = 0, so a stopband that would reach that line leaves out a strip along it.
     """
     form = {"lattice": Lattice.of_orders, "direct": Direct.symmetric}[structure](orders, half_band=half_band)
     passband = regions.diamond(passband_edges)
     stopband = regions.complementary_stopband(passband_edges, stopband_edges).lower_half()
-    # The passband's lower half has ω₂ < 0, which the symmetry of the phase makes as good as the upper one.
     passing, stopping = PhaseError(form, (1,), 0.5), PhaseError(form, (1,), 0.5, -np.pi / 2)
     if method == "paper":
         w1, w2 = regions.quadrant_grid(grid or 70)
         # A point on an axis or at π has fewer mirror images in the whole grid than the others have.
         images = np.where(np.abs(np.sin(w1)) < 1e-9, 1, 2) * np.where(np.abs(np.sin(w2)) < 1e-9, 1, 2)
-        inside, outside = passband.contains(w1, w2), stopband.contains(w1, w2)
-        if not outside.any():
+        passed, stopped = passband.contains(w1, w2), stopband.contains(w1, w2)
+        if not stopped.any():
             raise ValueError(f"a grid of {grid or 70} has no point in the stopband; use a finer one")
-        terms = [Squares(passing, passband.select(w1, w2), images[inside])]
-        x = fit_stable([*terms, Squares(stopping, stopband.select(w1, w2), weight * images[outside])])
+        terms = [Squares(passing, passband.select(w1, w2), images[passed])]
+        x = fit_stable([*terms, Squares(stopping, stopband.select(w1, w2), weight * images[stopped])])
         return ComplementaryPair(form.allpass(x), passband_edges, stopband_edges)
 
     passband, coarse = passband.lower_half(), 6 * max(orders) + 12
-    density = coarse if method == "minimax" else grid or coarse
-    terms = [Squares.mean_over(passing, passband, density, 1), Squares.mean_over(stopping, stopband, density, weight)]
+    terms = [Squares.mean_over(passing, passband, coarse, 1), Squares.mean_over(stopping, stopband, coarse, weight)]
     if nulls:
         w1, w2 = np.transpose(nulls)
         terms.append(Squares(stopping, (w1, w2), _NULL_WEIGHT))
-    x = fit_stable(terms, ridge=ridge if method == "least-squares" else 0)
+    x = fit_stable(terms, ridge=ridge)
+
+    density = grid or 40 * max(orders) + 80
+    inside, outside = passband.mesh(density), stopband.mesh(density)
+    phase = Peak.capped(passing, inside, phase_error_cap)
+    leak_cap = np.arcsin(10 ** (-attenuation_db / 20)) if attenuation_db else None
     if method == "minimax":
-        density = grid or 40 * max(orders) + 80
-        peaks = [Peak(stopping, stopband.mesh(density)), Peak.capped(passing, passband.mesh(density), phase_error_cap)]
-        x = minimise_peaks(x, peaks, with_ridge(ridge))
-        require_cap(passing(x, *passband.mesh(max(2 * density, 512))), phase_error_cap)
+        peaks = [Peak(stopping, outside), phase if phase_error_cap else Peak(passing, inside)]
+        x = minimise_peaks(x, peaks, with_ridge(0.01))
+    elif phase_error_cap or leak_cap:
+        x = minimise_peaks(x, [Peak.capped(stopping, outside, leak_cap), phase], log_norm(terms, ridge))
+    require_cap(passing(x, *passband.mesh(max(2 * density, 512))), phase_error_cap)
+    if leak_cap and np.abs(stopping(x, *stopband.mesh(max(2 * density, 512)))).max() > leak_cap:
+        raise ValueError(f"attenuation_db of {attenuation_db:g} cannot be met; lower it or raise the orders")
     return ComplementaryPair(form.allpass(x), passband_edges, stopband_edges)
 
 

@@ -1,11 +1,10 @@
 """What the designs of all three all-pass banks share: the split on the continuous bands, under a cap on phase error."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from subband.filters.design.coding_gain import Level, MeanLogVariance
+from subband.filters.design.coding_gain import Cascade, MeanLogVariance
 from subband.filters.design.least_squares import Squares, fit_stable
 from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, with_ridge
 from subband.filters.design.spectrum import Spectrum
@@ -24,7 +23,7 @@ class HalfBand:
     structure: Structure
     passband: Region
     cell: Region
-    tree: Sequence[Level]
+    tree: Cascade
     order: int
     density: int | None = None
 

@@ -1,6 +1,6 @@
 """Trust-region least squares on phase errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,9 @@ from scipy.optimize import least_squares
 
 from subband.filters.design.structures import PhaseError
 from subband.filters.metrics.regions import Points, Region
+
+Smooth = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+"""A cost's value, gradient and positive semi-definite stand-in for its Hessian."""
 
 SAFE_MARGIN = 0.02
 """Designers keep this far from instability. Nearer to it, impulse responses ring for hundreds of samples."""
@@ -57,14 +60,28 @@ def fit_stable(terms: Sequence[Squares], *, ridge: float = 0.0, tolerance: float
     raise ValueError("no stable design was found for these orders and bands; try lower orders or wider bands")
 
 
+def log_norm(terms: Sequence[Squares], ridge: float) -> Smooth:
+    """The logarithm of the root of what `fit_stable` minimises, which puts it on the scale of a peak's cost."""
+
+    def cost(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        residuals, jacobian = _residuals(x, terms, ridge), _jacobian(x, terms, ridge)
+        total = residuals @ residuals
+        return np.log(total) / 2, residuals @ jacobian / total, jacobian.T @ jacobian / total
+
+    return cost
+
+
+def _residuals(x: np.ndarray, terms: Sequence[Squares], ridge: float) -> np.ndarray:
+    return np.concatenate([*(term.residuals(x) for term in terms), np.sqrt(ridge) * x])
+
+
+def _jacobian(x: np.ndarray, terms: Sequence[Squares], ridge: float) -> np.ndarray:
+    return np.concatenate([*(term.jacobian(x) for term in terms), np.sqrt(ridge) * np.eye(len(x))])
+
+
 def _fit(terms: Sequence[Squares], size: int, ridge: float, tolerance: float) -> np.ndarray:
-    def residuals(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([*(term.residuals(x) for term in terms), np.sqrt(ridge) * x])
-
-    def jacobian(x: np.ndarray) -> np.ndarray:
-        return np.concatenate([*(term.jacobian(x) for term in terms), np.sqrt(ridge) * np.eye(size)])
-
     if not size:
         return np.zeros(0)
-    # The first trust region has radius x_scale, and a step of that length cannot yet make a filter unstable.
-    return least_squares(residuals, np.zeros(size), jacobian, x_scale=0.1, ftol=tolerance, gtol=None, max_nfev=80).x
+    # The first trust region has radius x_scale. A long first step can jump to a phase on another branch.
+    settings = {"x_scale": 0.1, "ftol": tolerance, "gtol": None, "max_nfev": 80}
+    return least_squares(_residuals, np.zeros(size), _jacobian, args=(terms, ridge), **settings).x

@@ -1,19 +1,16 @@
 """Minimax design on the continuous bands, by sequential quadratic programming with an exchange of points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from subband.filters.design.least_squares import SAFE_MARGIN
+from subband.filters.design.least_squares import SAFE_MARGIN, Smooth
 from subband.filters.design.quadratic import solve_quadratic
 from subband.filters.design.structures import PhaseError
 from subband.filters.metrics.regions import Points
 from subband.filters.metrics.sampling import highest_summits
-
-Smooth = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
-"""A cost's value, gradient and positive semi-definite stand-in for its Hessian."""
 
 _MAX_STEPS = 80
 _CONVERGED = 2e-5

@@ -57,7 +57,8 @@ def _pair(value: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_plain)]
-Frequency = Annotated[float, BeforeValidator(_radians), Field(gt=0)]
+Radians = Annotated[float, BeforeValidator(_radians)]
+Frequency = Annotated[Radians, Field(ge=1e-3)]
 Frequencies = Annotated[tuple[Frequency, Frequency], BeforeValidator(_pair)]
 WholePair = Annotated[tuple[Whole, Whole], BeforeValidator(_pair)]
 Weight = Annotated[float, BeforeValidator(_plain), Field(ge=1e-9, le=1e12)]

@@ -1,0 +1,102 @@
+"""The `inspect` and `banks` commands."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+from subband.pipeline.cli.console import console
+
+if TYPE_CHECKING:
+    from subband.filters.bank import Scheme
+
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def inspect(
+    bank: Annotated[str, typer.Argument(help="A preset, pywt:NAME or a design file.")],
+    out: Annotated[Path | None, typer.Option(help="Also plot the responses to this PNG, SVG, PDF or JPEG.")] = None,
+    bits: Annotated[
+        int | None, typer.Option(help="Also show the bank with coefficients rounded to this many bits.")
+    ] = None,
+) -> None:
+    """Show a bank's metrics on its paper's grid and on the continuous bands, and plot its responses."""
+    from subband.datasets.files import atomic_path, refuse_overwrite
+    from subband.filters.catalogue import load_bank
+
+    if out is not None:
+        if out.suffix.lower() not in _PICTURE_SUFFIXES:
+            raise ValueError(f"{out}: --out is a picture; end its name in one of {', '.join(_PICTURE_SUFFIXES)}")
+        refuse_overwrite(out, [bank])
+    scheme = load_bank(bank)
+    rounded = None if bits is None else scheme.rounded(bits)
+    print_metrics(scheme, rounded)
+    if scheme.recipe:
+        console.print(f"Recipe: {json.dumps(scheme.recipe)}")
+    if out is not None:
+        from subband.pipeline.report.bank_figures import bank_figure
+
+        with atomic_path(out) as partial:
+            bank_figure(rounded or scheme).savefig(partial, dpi=110)
+        console.print(f"Wrote {out}")
+
+
+def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:
+    from subband.filters.metrics import filter_metrics
+
+    columns = {"paper's grid": _on_paper_grid(scheme), "dense": filter_metrics(scheme) | _synthesis_psnr(scheme)}
+    if rounded is not None:
+        columns[f"dense, {rounded.recipe['bits']} bits"] = filter_metrics(rounded) | _synthesis_psnr(rounded)
+    table = Table(scheme.name, *columns, box=None, header_style="bold")
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for key in columns["dense"]:
+        table.add_row(key, *(f"{metrics[key]:.5g}" if key in metrics else "" for metrics in columns.values()))
+    console.print(table)
+
+
+def _on_paper_grid(scheme: Scheme) -> dict[str, float]:
+    from subband.filters.metrics import filter_metrics
+
+    try:
+        return filter_metrics(scheme, grid="paper")
+    except ValueError:
+        return {}  # A narrow band can fall between the points of that grid.
+
+
+def _synthesis_psnr(scheme: Scheme) -> dict[str, float]:
+    """The PSNR that one level and the papers' synthesis leave on scikit-image's `camera`, if they lose anything."""
+    import numpy as np
+    from skimage import data
+
+    from subband.pipeline.transform.multilevel import decompose, reconstruct
+
+    if not any(part.has_paper_synthesis for part in scheme.banks()):
+        return {}
+    rows, cols = (512 - 512 % period for period in scheme.banks()[0].period)
+    image = data.camera()[:rows, :cols]
+    error = np.mean((reconstruct(decompose(image, scheme, 1, "periodic"), "paper") - image) ** 2)
+    return {"paper_synthesis_psnr_db": 10 * np.log10(255**2 / error) if error > 1e-18 else np.inf}
+
+
+def banks() -> None:
+    """List the presets, with their metrics on the continuous bands."""
+    from subband.filters.catalogue import load_bank, preset_names
+    from subband.filters.metrics import filter_metrics
+
+    table = Table("bank", "method", "channels", "stopband dB", "phase rad", "margin", "DC leakage", box=None)
+    for column in table.columns[2:]:
+        column.justify = "right"
+    formats = {"stopband_attenuation_db": ".1f", "peak_phase_error_rad": ".4f", "stability_margin": ".2f"}
+    for name in preset_names():
+        scheme = load_bank(name)
+        metrics, split = filter_metrics(scheme), scheme.level(1)
+        cells = [format(metrics[key], style) if key in metrics else "" for key, style in formats.items()]
+        channels = str(split.band_count) if split else ""
+        table.add_row(name, scheme.recipe.get("method", ""), channels, *cells, f"{metrics['dc_leakage']:.4f}")
+    console.print(table)
+    console.print("\nA bank can also be pywt:NAME, with PyWavelets installed, or a file from `subband design`.")

@@ -1,0 +1,144 @@
+"""What the papers plot of a bank: its magnitude, its phase error, its reconstruction error and its basis functions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from skimage import data
+
+from subband.filters.bank import Bank, Scheme
+from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.families.complementary import ComplementaryPair
+from subband.filters.metrics import filter_metrics
+from subband.filters.metrics.bands import band_masks
+from subband.pipeline.transform.gain import basis_function
+from subband.pipeline.transform.multilevel import decompose, reconstruct
+
+_POINTS = 240
+_AXIS = np.linspace(-np.pi, np.pi, _POINTS + 1)
+_MOST_BANKS = 3
+_MOST_BASES = 8
+
+
+def response_figure(bank: BankLike) -> Figure:
+    """A small picture of the lowpass's magnitude with the band edges drawn; for a tree, of each of its banks."""
+    banks = load_bank(bank).banks()[:_MOST_BANKS]
+    figure = Figure(figsize=(4 * len(banks), 3.3), layout="constrained")
+    for axes, part in zip(figure.subplots(1, len(banks), squeeze=False)[0], banks, strict=True):
+        _draw_magnitude(axes, part, _gains(part, _AXIS[:, None], _AXIS, 1)[0], f"{part.name}: channel 0")
+    return figure
+
+
+def bank_figure(bank: BankLike) -> Figure:
+    """Two rows of plots for a bank, or for each bank of a tree, above the basis functions.
+
+    The errors of the papers' synthesis are measured by running the bank, not taken from its formulas.
+    """
+    scheme = load_bank(bank)
+    banks = scheme.banks()[:_MOST_BANKS]
+    heights = [7.0] * len(banks) + [2.1]
+    figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
+    figure.suptitle(scheme.name, fontsize="x-large", parse_math=False)
+    *panels, bottom = figure.subfigures(len(heights), 1, height_ratios=heights)
+    for panel, part in zip(panels, banks, strict=True):
+        if part is not scheme:
+            panel.suptitle(part.name, parse_math=False)
+        _draw_bank(panel, part)
+    _draw_bases(bottom, scheme)
+    return figure
+
+
+def _draw_bank(panel: SubFigure, bank: Bank) -> None:
+    (low, high, cut), (phase, magnitude, picture) = panel.subplots(2, 3)
+    gains = _gains(bank, _AXIS[:, None], _AXIS, 2)
+    _draw_magnitude(low, bank, gains[0], "Channel 0, with its band edges")
+    _draw_magnitude(high, bank, gains[1], "Channel 1")
+
+    w = np.linspace(0, np.pi, 1024)
+    for gain in _gains(bank, np.zeros(1), w, max(2, bank.decimation[1])):
+        cut.plot(w / np.pi, gain, linewidth=1)
+    cut.set(title="Channels along ω₁ = 0", xlabel="ω₂ / π", ylabel="dB", xlim=(0, 1), ylim=(_floor(bank), 5))
+    cut.grid(alpha=0.3)
+
+    transfer = _transfer(bank)
+    if isinstance(bank, ComplementaryPair):
+        # The pair's sum is exact, so its paper plots the lowpass's phase instead.
+        lowpass, passband = bank.response(_AXIS[:, None], _AXIS)[0], band_masks(bank, _AXIS[:, None], _AXIS).passband
+        _draw_signed(phase, np.where(passband, np.angle(lowpass), np.nan), "Passband phase error", "rad")
+    else:
+        _draw_signed(phase, np.angle(transfer), "Phase error of the papers' synthesis", "rad")
+    _draw_signed(magnitude, 20 * np.log10(np.abs(transfer)), "Magnitude error on an impulse", "dB")
+
+    image = data.camera()[: 512 - 512 % bank.period[0], : 512 - 512 % bank.period[1]]
+    error = reconstruct(decompose(image, bank, 1, "periodic"), "paper") - image
+    limit = max(np.quantile(np.abs(error), 0.999), 1e-9)
+    shown = picture.imshow(error, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    picture.figure.colorbar(shown, ax=picture, label="grey levels")
+    rms = np.sqrt(np.mean(error**2))
+    result = f"PSNR {20 * np.log10(255 / rms):.1f} dB" if rms > 1e-9 else "round-off"
+    picture.set(title=f"Reconstruction error on a photograph: {result}", xticks=[], yticks=[])
+    for axes in panel.axes:
+        axes.title.set_fontsize("medium")
+
+
+def _gains(bank: Bank, w1: np.ndarray, w2: np.ndarray, channels: int) -> np.ndarray:
+    """The first channels' magnitudes in dB, 0 for an ideal passband."""
+    # Row by row, since a bank of a thousand channels has a large response.
+    rows = np.array_split(w1, min(len(w1), max(1, bank.channel_count // 16)))
+    magnitudes = np.concatenate([np.abs(bank.response(part, w2)[:channels]) for part in rows], axis=1)
+    return 20 * np.log10(np.maximum(magnitudes / np.sqrt(np.prod(bank.decimation)), 1e-12))
+
+
+def _floor(bank: Bank) -> float:
+    """A lowest level in dB that leaves room for the stopband's ripples."""
+    return -max(60, 20 * np.ceil(filter_metrics(bank).get("stopband_attenuation_db", 0) / 20 + 1))
+
+
+def _draw_plane(axes: Axes, values: np.ndarray, title: str, unit: str, limits: tuple[float, float], cmap: str) -> None:
+    shown = axes.imshow(values, extent=(-1, 1, 1, -1), cmap=cmap, vmin=limits[0], vmax=limits[1])
+    axes.figure.colorbar(shown, ax=axes, label=unit)
+    axes.set(xlabel="ω₂ / π (array axis 1)", ylabel="ω₁ / π (array axis 0)", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+    axes.set_title(title, fontsize="medium", parse_math=False)
+
+
+def _draw_magnitude(axes: Axes, bank: Bank, gain: np.ndarray, title: str) -> None:
+    _draw_plane(axes, gain, title, "dB", (_floor(bank), 0), "viridis")
+    w = np.linspace(-np.pi, np.pi, 600)
+    for mask, style in zip(band_masks(bank, w[:, None], w), ("black", "red"), strict=True):
+        if mask.any() and not mask.all():
+            axes.contour(w / np.pi, w / np.pi, mask, [0.5], colors=style, linewidths=0.8)
+
+
+def _draw_signed(axes: Axes, values: np.ndarray, title: str, unit: str) -> None:
+    peak = float(np.nanmax(np.abs(values), initial=0))
+    limit = max(peak, 1e-6)
+    _draw_plane(axes, values, title if peak > 1e-9 else f"{title}: none", unit, (-limit, limit), "RdBu_r")
+
+
+def _transfer(bank: Bank) -> np.ndarray:
+    """The spectrum of what analysis and the papers' synthesis make of an impulse, with ω = 0 in the middle.
+
+    Where a bank leaves aliases they are part of it.
+    """
+    impulse = np.zeros([-(-_POINTS // period) * period for period in bank.period])
+    impulse[0, 0] = 1
+    return np.fft.fftshift(np.fft.fft2(reconstruct(decompose(impulse, bank, 1, "periodic"), "paper")))
+
+
+def _draw_bases(panel: SubFigure, scheme: Scheme) -> None:
+    bands = decompose(np.zeros((256, 256)), scheme, boundary="periodic")
+    keys = sorted(bands, key=lambda key: (key[1] != 0, -key[0], key[1]))
+    chosen = [keys[index] for index in np.unique(np.linspace(0, len(keys) - 1, _MOST_BASES).round().astype(int))]
+    panel.suptitle("Basis functions (level, channel)", fontsize="medium")
+    for axes, key in zip(panel.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
+        basis = _cropped(basis_function(scheme, key, levels=key[0]).real)
+        peak = np.abs(basis).max()
+        axes.imshow(basis, cmap="RdBu_r", vmin=-peak, vmax=peak, interpolation="nearest")
+        axes.set(xticks=[], yticks=[])
+        axes.set_title(f"{key}, {len(basis)} px", fontsize="small")
+
+
+def _cropped(basis: np.ndarray) -> np.ndarray:
+    """The smallest square about the peak that holds every sample above 2% of it."""
+    peak = np.array(np.unravel_index(np.abs(basis).argmax(), basis.shape))
+    reach = np.abs(np.argwhere(np.abs(basis) > 0.02 * np.abs(basis).max()) - peak).max() + 2
+    return np.pad(basis, reach)[peak[0] : peak[0] + 2 * reach + 1, peak[1] : peak[1] + 2 * reach + 1]
