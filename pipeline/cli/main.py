@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from subband import __version__
+from subband.pipeline.cli import compress, design, files, inspect, resample
 from subband.pipeline.cli.console import console
 from subband.pipeline.cli.messages import EXPECTED, complain, describe
 
@@ -20,6 +21,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+for _command in (
+    inspect.banks,
+    inspect.inspect,
+    files.decompose,
+    files.reconstruct,
+    compress.encode,
+    compress.decode,
+    resample.resample,
+):
+    app.command()(_command)
+app.add_typer(design.app, name="design")
 
 
 def _show_version(wanted: bool) -> None:

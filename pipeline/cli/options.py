@@ -2,8 +2,10 @@
 
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
+Images = Annotated[str, Argument(metavar="INPUT", help="An image, a folder of images or a quoted glob pattern.")]
+ImageOutput = Annotated[str, Argument(metavar="OUTPUT", help="The image to write, or a folder for the images.")]
 Levels = Annotated[
     int | None, Option("--levels", min=0, metavar="N", help="Passes of the bank. By default, set by the image's size.")
 ]

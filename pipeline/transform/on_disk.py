@@ -150,13 +150,19 @@ def _run(task: Callable[..., None], calls: Iterable[Sequence[Any]], share: float
             advance(share)
 
 
-def copy_to_disk(source: Source, shape: tuple[int, ...], dtype: np.dtype, path: Path, tile: int | None = None) -> Any:
+def even_chunks(shape: tuple[int, ...]) -> Pair:
+    return _Tiling.of((shape[0], shape[1]), None).block
+
+
+def copy_to_disk(
+    source: Source, dtype: np.dtype, path: Path, tile: int | None = None, advance: Advance | None = None
+) -> Any:
     """A window reader's samples as a new zarr array."""
-    size = shape[0], shape[1]
+    size = source.shape[0], source.shape[1]
     tiling = _Tiling.of(size, tile)
-    target = create_array(path, shape, tiling.block, dtype)
-    calls = ((_portable(source, partial(_indices, region)), region, target) for region in tiling.regions(size))
-    _run(_copy_tile, calls, 0, None)
+    target, tiles = create_array(path, tuple(source.shape), tiling.block, dtype), tiling.regions(size)
+    calls = ((_portable(source, partial(_indices, region)), region, target) for region in tiles)
+    _run(_copy_tile, calls, 1 / len(tiles), advance)
     return target
 
 
@@ -191,7 +197,7 @@ def analyse_into(folder: Path, plan: Plan, pixels: Source, tile: int | None, adv
     places = {path: folder / band_name(key) for key, path in plan.bands.items()}
     arrays: dict[tuple[int, ...], Source] = {(): pixels}
     if not plan.stages:
-        arrays[()] = copy_to_disk(pixels, axes.shape, plan.nodes[()].dtype, places[()], tile)
+        arrays[()] = copy_to_disk(pixels, plan.nodes[()].dtype, places[()], tile, advance)
     for path, stage in plan.stages.items():
         source, (down, across) = arrays.pop(path), stage.bank.decimation
         tiling = _Tiling.of(stage.extent, tile, stage.bank.period, (down, across))
@@ -258,7 +264,7 @@ def reconstruct_on_disk(
     place, final = _fresh(folder, "image"), plan.nodes[()].dtype if dtype is None else np.dtype(dtype)
     arrays = {path: bands[key] if key in bands else bands.zeros(key) for key, path in plan.bands.items()}
     if not plan.stages:
-        return copy_to_disk(arrays[()], axes.shape, final, place / "pixels", tile)
+        return copy_to_disk(arrays[()], final, place / "pixels", tile, advance)
     for path, stage in reversed(plan.stages.items()):
         tiling = _Tiling.of(stage.shape, tile, stage.bank.period)
         where, kind = (_between(place, path), stage.dtype) if path else (place / "pixels", final)

@@ -1,0 +1,94 @@
+"""What `encode` and `decode` do to one file."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from subband.datasets import ImageError, ImageFile, open_image, write_image
+from subband.datasets.files import atomic_path
+from subband.pipeline.cli.conversions import describe_pixels, in_pieces
+from subband.pipeline.cli.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
+from subband.pipeline.cli.messages import describe
+from subband.pipeline.coding import codec
+from subband.pipeline.coding.container import MAGIC
+from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance
+
+SUFFIX = ".sbc"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encode(Conversion):
+    verb = "Encoding"
+    adds = SUFFIX
+
+    settings: dict[str, Any]
+    peak: float | None
+    max_pixels: int | None
+
+    def convert(self, job: Job, advance: Advance | None) -> Done:
+        image = open_image(job.source, peak=self.peak, max_pixels=self.max_pixels)
+        with atomic_path(job.target) as partial, in_pieces(image.pixels, job) as pixels:
+            data = codec.encode(pixels, peak=image.peak, **self.settings)
+            partial.write_bytes(data)
+        bank = codec.read_header(data).bank.name
+        return Done(f"{len(data):,} bytes, {8 * len(data) / job.pixel_count:.4f} bpp, {bank}", image.notices)
+
+
+def _is_coded(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return path.suffix.lower() == SUFFIX or file.read(len(MAGIC)) == MAGIC
+    except OSError:
+        return path.suffix.lower() == SUFFIX
+
+
+@contextmanager
+def _reading_coded(path: Path) -> Iterator[bytes]:
+    """The bytes of a coded image. A failure to make sense of them in the block is an `ImageError`."""
+    try:
+        if not path.is_file():
+            raise ValueError("this is not a regular file")
+        with path.open("rb") as file:
+            # A large file of another kind is refused on its first bytes.
+            head = file.read(len(MAGIC))
+            data = head + file.read() if head == MAGIC else head
+    except (OSError, ValueError) as error:
+        raise ImageError(f"{path}: {describe(error).removeprefix(f'{path}: ')}") from error
+    try:
+        yield data
+    except ValueError as error:
+        raise ImageError(f"{path}: {error}") from error
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decode(Conversion):
+    verb = "Decoding"
+    takes = "coded images"
+    drops = SUFFIX
+
+    max_pixels: int | None
+
+    def find(self, given: str, output: Path) -> list[ImageFile]:
+        return find_members(given, _is_coded)
+
+    def layout(self, path: Path) -> Layout:
+        with _reading_coded(path) as data:
+            header = codec.read_header(data)
+        return header.axes.spatial + header.axes.planes, header.dtype
+
+    def convert(self, job: Job, advance: Advance | None) -> Done:
+        with ExitStack() as stack:
+            with _reading_coded(job.source) as data:
+                header = codec.read_header(data)
+                pixels: Any
+                if job.pixel_count > LARGE_PIXELS:
+                    scratch = stack.enter_context(scratch_beside(job.target))
+                    pixels = codec.decode_on_disk(data, scratch, max_pixels=self.max_pixels)
+                else:
+                    pixels = header.axes.inward(codec.decode(data, max_pixels=self.max_pixels))
+            write_image(job.target, pixels, peak=header.peak)
+        return Done(describe_pixels(pixels))
