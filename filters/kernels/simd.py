@@ -18,6 +18,10 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 16
 
 kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(cache=True, nogil=True, error_model="numpy")
+# For kernels that allocate nothing: with no reference counts, arrays pass between inlined helpers for free.
+bare_kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
+    cache=True, nogil=True, error_model="numpy", _nrt=False
+)
 inlined: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(inline="always", error_model="numpy")
 
 
@@ -33,24 +37,24 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+def address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(Vector(array_type.dtype)).as_pointer())
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Any, scalar: Any) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * LANES)
+    return shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * LANES)
 
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=1)
+        return builder.load(address(context, builder, array, *args), align=1)
 
     return Vector(array.dtype)(array, types.intp), build
 
@@ -58,7 +62,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=1)
+        builder.store(args[2], address(context, builder, array, args[0], args[1]), align=1)
 
     return types.void(array, types.intp, Vector(array.dtype)), build
 
@@ -69,7 +73,7 @@ def spread(_: Any, array: Any, offset: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
-        return _broadcast(builder, builder.load(builder.gep(data, [args[1]])))
+        return broadcast(builder, builder.load(builder.gep(data, [args[1]])))
 
     return Vector(array.dtype)(array, types.intp), build
 
@@ -79,7 +83,7 @@ def filled(_: Any, like: Any, value: Any) -> Any:
     """`value`, cast to the element type of the array `like`, in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(builder, context.cast(builder, args[1], value, like.dtype))
+        return broadcast(builder, context.cast(builder, args[1], value, like.dtype))
 
     return Vector(like.dtype)(like, value), build
 
@@ -90,7 +94,7 @@ def transpose_block(_: Any, target: Any, start: Any, stride: Any, source: Any, o
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def row(array: Any, first: Any, step: Any, index: int) -> Any:
-            return _address(context, builder, source, array, builder.add(first, builder.mul(step, step.type(index))))
+            return address(context, builder, source, array, builder.add(first, builder.mul(step, step.type(index))))
 
         rows = [builder.load(row(args[3], args[4], args[5], index), align=1) for index in range(LANES)]
         distance = 1
@@ -99,7 +103,7 @@ def transpose_block(_: Any, target: Any, start: Any, stride: Any, source: Any, o
             high = [lane + LANES if lane & distance else lane + distance for lane in range(LANES)]
             for upper in (index for index in range(LANES) if not index & distance):
                 pair = rows[upper], rows[upper + distance]
-                rows[upper], rows[upper + distance] = _shuffle(builder, *pair, low), _shuffle(builder, *pair, high)
+                rows[upper], rows[upper + distance] = shuffle(builder, *pair, low), shuffle(builder, *pair, high)
             distance *= 2
         for index, vector in enumerate(rows):
             builder.store(vector, row(args[0], args[1], args[2], index), align=1)

@@ -30,7 +30,7 @@ class Axes:
         return () if self.channel_axis is None else (self.shape[self.channel_axis],)
 
     def inward(self, array: Any) -> Any:
-        if self.channel_axis not in (None, array.ndim - 1):
+        if self.channel_axis not in (None, len(self.shape) - 1):
             array = np.moveaxis(array, self.channel_axis, -1)
         return array[:, None] if len(self.spatial) == 1 else array
 

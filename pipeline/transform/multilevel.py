@@ -26,10 +26,10 @@ def check_pixels(pixels: Any, channel_axis: int | None) -> Axes:
     """The axes of an array that can be decomposed."""
     if pixels.dtype.kind not in "biuf":
         raise ValueError(f"pixels must be real numbers, not {pixels.dtype}")
-    if channel_axis is None and pixels.ndim == 3:
+    if channel_axis is None and len(pixels.shape) == 3:
         channel_axis = -1
-    if channel_axis is not None and pixels.ndim:
-        channel_axis = whole_number("channel_axis", channel_axis, -pixels.ndim, pixels.ndim - 1) % pixels.ndim
+    if channel_axis is not None and len(pixels.shape):
+        channel_axis = whole_number("channel_axis", channel_axis, -len(pixels.shape), len(pixels.shape) - 1) % len(pixels.shape)
     axes = Axes(tuple(pixels.shape), channel_axis)
     if len(axes.spatial) not in (1, 2) or not all(size > 0 for size in pixels.shape):
         raise ValueError(f"pixels must be a signal or an image, with or without channels, not of shape {pixels.shape}")
