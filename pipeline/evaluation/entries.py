@@ -1,0 +1,143 @@
+"""The `banks` of an experiment: sweeps spelt out, files read and recipes checked, with nothing designed yet."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from subband.filters.bank import Scheme
+from subband.filters.catalogue import load_bank, preset_names
+from subband.filters.coefficients import whole_number
+from subband.filters.design.options import DESIGNERS
+from subband.filters.design.recipes import check_recipe
+from subband.filters.text import check_choice, unknown
+from subband.filters.tree import Tree
+from subband.pipeline.evaluation.experiment import Experiment
+
+CODER_CHOICES = {"default": None, "auto": "auto"}
+"""Names that leave the bank to the coder, and what `encode` takes for each."""
+
+_ENTRY_KEYS = ("bank", "name", "bits", "levels", "sweep")
+_BANK_FIELDS = ("levels", "fan", "radial")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A bank that is still to be designed."""
+
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class BankEntry:
+    """`source` is a `Scheme`, a `Recipe`, a tree's mapping that holds them, or one of `CODER_CHOICES`."""
+
+    label: str
+    source: Any
+    bits: int | None = None
+    levels: tuple[int, ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    def recipes(self) -> list[Recipe]:
+        found: list[Recipe] = []
+        map_banks(self.source, lambda bank: found.append(bank) if isinstance(bank, Recipe) else None)
+        return found
+
+
+def map_banks(source: Any, function: Callable[[Any], Any]) -> Any:
+    """`source` with `function` applied to it or, if it describes a tree, to each bank in the tree."""
+    if isinstance(source, list | tuple):
+        return [map_banks(item, function) for item in source]
+    if not isinstance(source, Mapping) or "coefficients" in source:
+        return function(source)
+    if "family" not in source:
+        inner = {"bank": map_banks(source["bank"], function)} if "bank" in source else {}
+        if isinstance(splits := source.get("splits"), Mapping):
+            inner["splits"] = {channel: map_banks(split, function) for channel, split in splits.items()}
+        return {**source, **inner}
+    if issubclass(Scheme.families.get(str(source["family"]), Scheme), Tree):
+        return {key: map_banks(value, function) if key in _BANK_FIELDS else value for key, value in source.items()}
+    return function(source)
+
+
+def read_entries(experiment: Experiment) -> list[BankEntry]:
+    """One entry for each bank, with labels that differ from each other and from the codecs'."""
+    entries: list[BankEntry] = []
+    taken = set(experiment.codecs)
+    for given in experiment.banks:
+        for entry in _swept(given, experiment.folder):
+            if isinstance(entry.source, str) and not (experiment.bpp or experiment.lossless):
+                raise ValueError(f"the bank {entry.source!r} is the coder's choice, and needs --bpp or --lossless")
+            labels = itertools.chain([entry.label], (f"{entry.label}-{number}" for number in itertools.count(2)))
+            entries.append(replace(entry, label=next(label for label in labels if label not in taken)))
+            taken.add(entries[-1].label)
+    return entries
+
+
+def _swept(given: Any, folder: Path) -> Iterator[BankEntry]:
+    keys = dict(given) if isinstance(given, Mapping) and "coefficients" not in given else {"bank": given}
+    sweep = keys.pop("sweep", {})
+    if not (isinstance(sweep, Mapping) and all(isinstance(v, list | tuple | range) and v for v in sweep.values())):
+        raise ValueError(f"sweep must give a list of values for each key, such as sweep.bits = [8, 12]; got {sweep!r}")
+    if twice := keys.keys() & sweep.keys():
+        raise ValueError(f"{min(twice)} is both set and swept; remove one of the two")
+    for values in itertools.product(*sweep.values()):
+        parameters = dict(zip(sweep, values, strict=True))
+        entry = _entry({**keys, **parameters}, folder)
+        # These two are in the label already.
+        shown = (f"{key}={brief(value)}" for key, value in parameters.items() if key not in ("bank", "family"))
+        yield replace(entry, label=" ".join([entry.label, *shown]), parameters=parameters)
+
+
+def brief(value: Any) -> str:
+    """A swept value as it stands in a label."""
+    return ",".join(map(brief, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _entry(keys: dict[str, Any], folder: Path) -> BankEntry:
+    name, bits = keys.pop("name", None), keys.pop("bits", None)
+    if not isinstance(name, str | None):
+        raise ValueError(f"a bank's name must be text, not {name!r}")
+    if "family" in keys:
+        keys = {"bank": keys}
+    for key in keys:
+        check_choice("key of a bank", key, (*_ENTRY_KEYS, "family"))
+    bank, depths = keys.get("bank"), keys.get("levels", [])
+    if isinstance(bank, list | tuple | None):
+        raise ValueError('each entry of banks needs one bank = "NAME or FILE", or a family and its options')
+    levels = tuple(whole_number("levels", n, 0, 10**6) for n in (depths if isinstance(depths, list) else [depths]))
+    if isinstance(bank, str) and bank in CODER_CHOICES:
+        if bits is not None:
+            raise ValueError(f"the bank {bank!r} is the coder's choice and cannot be rounded; name a preset")
+        return BankEntry(name or bank, bank, levels=levels)
+    entry = BankEntry(name or _label(bank), map_banks(bank, lambda part: _resolved(part, folder)), levels=levels)
+    if not entry.recipes():
+        entry = replace(entry, source=load_bank(entry.source))
+    return entry if bits is None else replace(entry, bits=whole_number("bits", bits, 2, 53))
+
+
+def _is_named(bank: Any) -> bool:
+    return isinstance(bank, str) and (bank in preset_names() or bank.startswith("pywt:"))
+
+
+def _label(bank: Any) -> str:
+    if isinstance(bank, Mapping):
+        return str(bank.get("name") or bank.get("family"))
+    if isinstance(bank, str | os.PathLike) and not _is_named(bank):
+        return os.fsencode(Path(bank).stem).decode(errors="replace")
+    return bank.name if isinstance(bank, Scheme) else str(bank)
+
+
+def _resolved(bank: Any, folder: Path) -> Scheme | Recipe:
+    if isinstance(bank, Mapping) and "coefficients" not in bank:
+        check_choice("family", bank["family"], [*DESIGNERS, "tree", "directional"])
+        check_recipe(bank)
+        return Recipe(dict(bank))
+    if isinstance(bank, str | os.PathLike) and not _is_named(bank):
+        path = folder / Path(bank).expanduser()
+        if not (path.is_file() or path.suffix or len(Path(bank).parts) > 1):
+            raise unknown("bank", os.fspath(bank), [*preset_names(), *CODER_CHOICES])
+        return load_bank(path)
+    return load_bank(bank)

@@ -1,0 +1,140 @@
+"""The outcome of an experiment, and the two files that hold it."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from subband.filters.design_file import to_data
+from subband.pipeline.coding.bank_names import ID_BYTES
+from subband.pipeline.evaluation.baselines import BASELINES
+from subband.pipeline.evaluation.designs import Design
+from subband.pipeline.evaluation.experiment import Experiment
+from subband.pipeline.evaluation.gallery import Gallery
+from subband.pipeline.evaluation.grid import Series
+from subband.pipeline.evaluation.output import write_text
+from subband.pipeline.evaluation.rows import Row
+from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.summary import Summary, summarise
+from subband.pipeline.evaluation.versions import code_version, library_versions
+
+FORMAT = "subband-results"
+VERSION = 1
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """`reference` is the label of a series, and `reused` the number of rows that came from the cache."""
+
+    experiment: Experiment
+    reference: str
+    series: list[Series]
+    designs: dict[str, Design]
+    sources: list[Source]
+    skipped: list[Path]
+    rows: list[Row]
+    gallery: Gallery
+    reused: int
+
+    @property
+    def failures(self) -> list[Row]:
+        return [row for row in self.rows if row["status"] != "ok"]
+
+    @property
+    def failure_groups(self) -> list[tuple[str, str, str]]:
+        """Each failure as (image, bank and setting, cause). A cause shared by several images is given once."""
+        groups = defaultdict(list)
+        for row in self.failures:
+            # A file that cannot be read is always named.
+            groups[None if row["series"] else row["image"], row["series"], row["error"]].append(row)
+        described = []
+        for (_, series, cause), rows in groups.items():
+            images = list(dict.fromkeys(row["image"] for row in rows))
+            where = ", ".join([series, *dict.fromkeys(row["setting"] for row in rows)]) if series else ""
+            described.append((images[0] + f" and {len(images) - 1} more" * (len(images) > 1), where, cause))
+        return described
+
+    @cached_property
+    def images_read(self) -> int:
+        return sum("error" not in source.facts for source in self.sources)
+
+    @cached_property
+    def embedded_designs(self) -> set[int]:
+        """The sizes in bytes of the designs that coded files had to hold whole."""
+        return {row["design_bytes"] for row in self.rows if (row["design_bytes"] or 0) > ID_BYTES}
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.rows, [series.label for series in self.series], self.reference)
+
+    @property
+    def versions(self) -> dict[str, str | None]:
+        return {**library_versions(), "code": code_version()}
+
+
+def write_results(results: Results, out: Path) -> None:
+    write_text(out / "results.csv", csv_text(results.rows))
+    designs = {
+        label: {"fingerprint": design.fingerprint, "metrics": design.metrics, "design": to_data(design.scheme)}
+        for label, design in results.designs.items()
+        if design.scheme
+    }
+    sections = {
+        "format": FORMAT,
+        "version": VERSION,
+        "versions": results.versions,
+        "settings": {**to_data(dict(results.experiment)), "reference": results.reference},
+        "codecs": {name: BASELINES[name].method for name in results.experiment.codecs},
+        "designs": designs,
+        "images": [{"name": source.name, "path": source.path, "sha256": source.sha256} for source in results.sources],
+        "skipped": results.skipped,
+        "summary": [asdict(line) for line in results.summary.lines],
+        "rows": results.rows,
+    }
+    lines = (f"  {json.dumps(key)}: {_section(value)}" for key, value in sections.items())
+    write_text(out / "results.json", "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _section(value: Any) -> str:
+    """JSON with each item of a list on a line of its own, so that two runs can be compared by `diff`."""
+    if isinstance(value, list) and value:
+        return "[\n    " + ",\n    ".join(map(_json, value)) + "\n  ]"
+    return _json(value)
+
+
+def _json(value: Any) -> str:
+    return json.dumps(_strict(value), allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fsencode(value).decode(errors="replace")
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_text(rows: list[Row]) -> str:
+    """The rows as CSV in which a spreadsheet finds no formula and reads every script rightly."""
+    file = io.StringIO()
+    writer = csv.writer(file)
+    writer.writerow(rows[0])
+    writer.writerows([_cell(value) for value in row.values()] for row in rows)
+    # Without the mark, Excel reads the file in a legacy code page.
+    return file.getvalue() if file.getvalue().isascii() else "\ufeff" + file.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
+        return "'" + value
+    return value
