@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from subband import __version__
-from subband.pipeline.cli import compress, design, files, inspect, resample
+from subband.pipeline.cli import compress, design, experiment, files, inspect, resample, run
 from subband.pipeline.cli.console import console
 from subband.pipeline.cli.messages import EXPECTED, complain, describe
 
@@ -22,6 +22,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
+    run.demo,
+    run.run,
+    experiment.experiment,
     inspect.banks,
     inspect.inspect,
     files.decompose,

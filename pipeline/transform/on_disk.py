@@ -90,11 +90,10 @@ class _Tiling:
         longest = _TILE if tile is None else whole_number("tile", tile, SHORTEST_TILE, 2**20)
         sides, blocks = [], []
         for size, unit, factor in zip(shape, period, decimation, strict=True):
-            tiles = -(-size // longest)
-            per_tile = -(-size // (tiles * CHUNK * factor))
             # Even blocks, because zarr pads the last chunk to the size of the others.
-            blocks.append(-(-size // (tiles * per_tile * unit)) * unit)
-            sides.append(blocks[-1] * per_tile)
+            count = -(-size // min(CHUNK * factor, longest))
+            blocks.append(-(-size // (count * unit)) * unit)
+            sides.append(blocks[-1] * (count if size <= longest else max(longest // blocks[-1], 1)))
         return _Tiling((sides[0], sides[1]), (blocks[0], blocks[1]))
 
     def regions(self, shape: Pair, period: Pair = (1, 1), offset: Pair = (0, 0)) -> list[Region]:

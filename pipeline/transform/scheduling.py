@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from typing import Any, TypeVar
@@ -34,6 +34,10 @@ _CONNECT_SECONDS = 3
 _MOST_WORKERS = 1024
 
 _in_task = ContextVar("in_task", default=False)
+
+
+class WorkerLost(OSError):
+    """A worker's process ended in mid-task, and the scheduler cannot make up for it."""
 
 
 @contextmanager
@@ -94,22 +98,17 @@ def _start_process() -> None:
 class _Nesting:
     """dask's scheduler while tasks run: synchronous inside a task, and what it was before for everyone else.
 
-    These settings belong to the process, so the first task to start changes them and the last restores them.
+    The setting belongs to the process, so the first task to start changes it and the last restores it.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._running = 0
         self._outer: Any = None
-        self._blas: Any = None
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._running:
-                # SciPy has a BLAS of its own, which can be limited only once it is loaded.
-                import scipy.linalg  # noqa: F401
-
-                self._blas = threadpool_limits(1)
                 self._outer = self.outer()
                 dask.config.set(scheduler=self)
             self._running += 1
@@ -118,7 +117,6 @@ class _Nesting:
         with self._lock:
             self._running -= 1
             if not self._running:
-                self._blas.restore_original_limits()
                 dask.config.set(scheduler=self.outer())
 
     def outer(self) -> Any:
@@ -135,10 +133,17 @@ class _Nesting:
 _NESTING = _Nesting()
 
 
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    # SciPy has a BLAS of its own, which can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+
+    return threadpool_limits(1)
+
+
 def _call(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:
     token = _in_task.set(True)
     try:
-        with _NESTING:
+        with _NESTING, _one_blas_thread():
             return function(*arguments)
     finally:
         _in_task.reset(token)
@@ -158,16 +163,11 @@ def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
         return client.get_executor(pure=False), max(sum(client.nthreads().values()), CPU_COUNT)
     workers = dask.config.get("num_workers", None) or CPU_COUNT
     if get is not dask.multiprocessing.get:
+        # Some BLAS libraries have one limit for all threads, which a task that ends must not lift for the others.
+        stack.enter_context(_one_blas_thread())
         return stack.enter_context(dask.threaded.ContextAwareThreadPoolExecutor(workers)), workers
     pool = dask.config.get("pool", None)
     return pool if isinstance(pool, Executor) else stack.enter_context(_process_pool(workers)), workers
-
-
-def worker_count() -> int:
-    """How many tasks the current scheduler runs at once."""
-    with ExitStack() as stack:
-        found = _executor(stack)
-    return found[1] if found else 1
 
 
 def run_tasks(function: Callable[..., Result], arguments: Iterable[Sequence[Any]]) -> Iterator[tuple[int, Result]]:
@@ -209,7 +209,3 @@ def run_tasks(function: Callable[..., Result], arguments: Iterable[Sequence[Any]
             raise
         finally:
             wait([future for future in pending if not future.cancel()])
-
-
-class WorkerLost(OSError):
-    """A worker's process ended in mid-task, and the scheduler cannot make up for it."""

@@ -161,7 +161,8 @@ def reading_store(path: _StrPath) -> Iterator[None]:
     except StoreError:
         raise
     except (ValueError, RecursionError) as error:
-        raise StoreError(f"{path}: {error}") from error
+        cause = "a chunk is damaged: its checksum does not match" if "checksum" in str(error) else error
+        raise StoreError(f"{path}: {cause}") from error
 
 
 def read_record(path: _StrPath) -> Record:
