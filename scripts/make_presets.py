@@ -14,7 +14,7 @@ RECIPES: dict[str, dict[str, Any]] = {
     "qqmf": {"family": "qqmf"},
     "pqmf": {"family": "pqmf"},
     "allpass": {"family": "allpass", "orders": (1, 0), "vanishing_moments": 3},
-    "pfb": {"family": "pfb", "method": "coding-gain", "lengths": 32},
+    "pfb": {"family": "pfb", "method": "coding-gain", "lengths": 32, "spectrum": {"slope": 2}},
     "complementary": {"family": "complementary", "weight": 2.325, "attenuation_db": 39.77, "phase_error_cap": 0.03425},
 }
 

@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, hankel, toeplitz
 from subband.filters.design import options as option
 from subband.filters.design.coding_gain import SEPARABLE_TREE
 from subband.filters.design.half_band import HalfBand
+from subband.filters.design.minimax import squared_norm
 from subband.filters.design.moments import FlatPair
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
 from subband.filters.design.structures import Branches, Direct
@@ -44,7 +45,7 @@ def design_allpass(
     passband_edge: option.Frequency = 0.4 * np.pi,
     vanishing_moments: Annotated[option.Whole, Field(ge=1)] = 1,
     phase_error_cap: option.Cap = None,
-    ridge: option.Ridge = 0.01,
+    ridge: option.Ridge | None = None,
     spectrum: Spectrum = PHOTOGRAPHS,
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
@@ -53,7 +54,7 @@ def design_allpass(
 
     The `paper` method is Jou, Lin and Chen's least squares on `grid` points (8 for each coefficient). `minimax`
     maximises the attenuation, and `coding-gain` the gain on `spectrum`, both with at least `vanishing_moments`, a
-    phase error under `phase_error_cap` radians, and a penalty of `ridge` on the squared coefficients.
+    phase error under `phase_error_cap` radians, and a penalty of `ridge` on the squared coefficients (0.01 and 0.5).
 
     >>> design_allpass(orders=(1, 0), vanishing_moments=3).first.round(4)
     array([1.    , 0.3333])
@@ -70,7 +71,11 @@ def design_allpass(
     flat = FlatPair(branches, vanishing_moments) if vanishing_moments > 1 else None
     order = 2 * max(orders)
     passband, cell = regions.interval(passband_edge).lower_half(), regions.interval(np.pi / 2).lower_half()
-    problem = HalfBand(flat or branches, passband, cell, SEPARABLE_TREE, order, grid or 4096)
+    norm = flat.squared_norm if flat else squared_norm
+    problem = HalfBand(flat or branches, passband, cell, SEPARABLE_TREE, order, grid or 4096, norm)
+    if ridge is None:
+        # Coding gain alone favours sharp filters, whose ringing costs a real coder more than the gain saves.
+        ridge = 0.5 if method == "coding-gain" else 0.01
     x = problem.optimise(spectrum if method == "coding-gain" else None, cap=phase_error_cap, ridge=ridge)
     second, first = np.split(flat.coefficients(x) if flat else x, [orders[1]])
     return AllpassBank(np.append(1, first), np.append(1, second), passband_edge)

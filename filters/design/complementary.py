@@ -9,7 +9,7 @@ from pydantic import Field
 from subband.filters.coefficients import whole_number
 from subband.filters.design import options as option
 from subband.filters.design.least_squares import Squares, fit_stable, log_norm
-from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, with_ridge
+from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, squared_norm, weighted_sum
 from subband.filters.design.structures import Direct, Lattice, PhaseError
 from subband.filters.families.complementary import ComplementaryPair
 from subband.filters.metrics import regions
@@ -17,7 +17,7 @@ from subband.filters.metrics import regions
 MAX_ORDER = 16
 MAX_FACTOR = 4
 
-_NULL_WEIGHT = 1e4
+_NULL_WEIGHT = 100.0
 
 Null = tuple[Annotated[option.Radians, Field(ge=0, le=np.pi)], Annotated[option.Frequency, Field(le=np.pi)]]
 
@@ -99,7 +99,7 @@ def design_complementary(
     leak_cap = np.arcsin(10 ** (-attenuation_db / 20)) if attenuation_db else None
     if method == "minimax":
         peaks = [Peak(stopping, outside), phase if phase_error_cap else Peak(passing, inside)]
-        x = minimise_peaks(x, peaks, with_ridge(0.01))
+        x = minimise_peaks(x, peaks, weighted_sum([(0.01, squared_norm)]))
     elif phase_error_cap or leak_cap:
         x = minimise_peaks(x, [Peak.capped(stopping, outside, leak_cap), phase], log_norm(terms, ridge))
     require_cap(passing(x, *passband.mesh(max(2 * density, 512))), phase_error_cap)
@@ -125,5 +125,5 @@ def conversion_filter(row_factor: int, column_factor: int) -> ComplementaryPair:
         stopband_edges=(1.25 * np.pi / rows, 1.25 * np.pi / columns),
         half_band=rows == columns == 1,
         nulls=tuple((np.pi * a, np.pi * b) for a, b in aliases),
-        ridge=1e-6,
+        ridge=1e-6 if rows == columns == 1 else 1e-4,
     )

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from subband.filters.design.structures import PhaseError
+from subband.filters.design.structures import PhaseError, Structure
 from subband.filters.metrics.regions import Points, Region
 
 Smooth = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 """A cost's value, gradient and positive semi-definite stand-in for its Hessian."""
 
-SAFE_MARGIN = 0.02
-"""Designers keep this far from instability. Nearer to it, impulse responses ring for hundreds of samples."""
-
 _FALLBACK_RIDGES = (1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
+
+
+def safe_margin(structure: Structure) -> float:
+    """How far designers keep from instability. Nearer than 0.02, impulse responses ring for hundreds of samples."""
+    return min(0.02, structure.margin(np.zeros(structure.size)) / 2)
 
 
 @dataclass
@@ -55,7 +57,7 @@ def fit_stable(terms: Sequence[Squares], *, ridge: float = 0.0, tolerance: float
     total_weight = min(float(np.sum(term.weights)) for term in terms)
     for penalty in (ridge, *(total_weight * step for step in _FALLBACK_RIDGES if total_weight * step > ridge)):
         x = _fit(terms, structure.size, penalty, tolerance)
-        if structure.margin(x) >= SAFE_MARGIN:
+        if structure.margin(x) >= safe_margin(structure):
             return x
     raise ValueError("no stable design was found for these orders and bands; try lower orders or wider bands")
 
@@ -65,7 +67,7 @@ def log_norm(terms: Sequence[Squares], ridge: float) -> Smooth:
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         residuals, jacobian = _residuals(x, terms, ridge), _jacobian(x, terms, ridge)
-        total = residuals @ residuals
+        total = residuals @ residuals + 1e-30
         return np.log(total) / 2, residuals @ jacobian / total, jacobian.T @ jacobian / total
 
     return cost

@@ -1,12 +1,12 @@
 """Minimax design on the continuous bands, by sequential quadratic programming with an exchange of points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from subband.filters.design.least_squares import SAFE_MARGIN, Smooth
+from subband.filters.design.least_squares import Smooth, safe_margin
 from subband.filters.design.quadratic import solve_quadratic
 from subband.filters.design.structures import PhaseError
 from subband.filters.metrics.regions import Points
@@ -26,22 +26,29 @@ class Peak:
     mesh: Points
     weight: float = 1.0
     floor: float = 1e-8
+    cap: float = np.inf
 
     @staticmethod
     def capped(error: PhaseError, mesh: Points, cap: float | None) -> "Peak":
-        """A penalty that is steep enough to act as the constraint |error| ≤ cap."""
-        return Peak(error, mesh, weight=4.0, floor=_CAP_SLACK * (cap or 4 * np.pi))
+        """A penalty that stands for the constraint |error| ≤ cap."""
+        return Peak(error, mesh, weight=4.0, floor=_CAP_SLACK * (cap or 4 * np.pi), cap=cap or np.inf)
 
     def level(self, errors: np.ndarray) -> float:
         return max(float(np.abs(errors).max()), self.floor)
 
 
-def with_ridge(ridge: float, smooth: Smooth | None = None) -> Smooth:
-    """`smooth` plus ridge·|x|². Small coefficients mean a wide stability margin and a short impulse response."""
+def squared_norm(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The ridge penalty. Small coefficients mean a wide stability margin and a short impulse response."""
+    return float(x @ x), 2 * x, 2 * np.eye(len(x))
 
+
+def weighted_sum(terms: Sequence[tuple[float, Smooth]]) -> Smooth:
     def cost(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        value, gradient, hessian = smooth(x) if smooth else (0.0, 0.0, 0.0)
-        return value + ridge * float(x @ x), gradient + 2 * ridge * x, hessian + 2 * ridge * np.eye(len(x))
+        value, gradient, hessian = 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
+        for weight, term in terms:
+            part = term(x)
+            value, gradient, hessian = value + weight * part[0], gradient + weight * part[1], hessian + weight * part[2]
+        return value, gradient, hessian
 
     return cost
 
@@ -55,9 +62,22 @@ class _Point:
 
 
 def minimise_peaks(start: np.ndarray, peaks: Sequence[Peak], smooth: Smooth) -> np.ndarray:
-    """The stable x near `start` that minimises the sum of `peaks` and `smooth`."""
+    """The stable x near `start` that minimises the sum of `peaks` and `smooth`, within the caps if it can be."""
+    # A steep penalty slows the descent, so it is made steeper only when a cap has been broken.
+    for _ in range(3):
+        start = _descend(start, peaks, smooth)
+        broken = [peak.level(peak.error(start, *peak.mesh)) > (2 * peak.floor + peak.cap) / 3 for peak in peaks]
+        if not any(broken):
+            break
+        peaks = [
+            replace(peak, weight=peak.weight * 20) if bad else peak for peak, bad in zip(peaks, broken, strict=True)
+        ]
+    return start
+
+
+def _descend(start: np.ndarray, peaks: Sequence[Peak], smooth: Smooth) -> np.ndarray:
     structure = peaks[0].error.structure
-    least_margin = min(SAFE_MARGIN, structure.margin(start) / 2)
+    least_margin = safe_margin(structure)
 
     def visit(x: np.ndarray) -> _Point:
         errors, rest = [peak.error(x, *peak.mesh) for peak in peaks], smooth(x)

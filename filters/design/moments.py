@@ -44,11 +44,20 @@ class FlatPair:
         return self.branches.phases(self.coefficients(x), w1, w2)
 
     def jacobians(self, x: np.ndarray, w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
+        return self.branches.jacobians(self.coefficients(x), w1, w2) @ self._derivatives(x)
+
+    def squared_norm(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The sum of the squared coefficients, its gradient, and the Gauss–Newton part of its Hessian."""
+        coefficients, derivatives = self.coefficients(x), self._derivatives(x)
+        return float(coefficients @ coefficients), 2 * coefficients @ derivatives, 2 * derivatives.T @ derivatives
+
+    def _derivatives(self, x: np.ndarray) -> np.ndarray:
+        """How `coefficients` depend on x: the inverse of how P depends on its factors and their gain."""
         one, zero = (factor.real for factor in self._factors(x))
         gain = 1 / (zero.sum() * one.sum())
         by_one, by_zero = convolution_matrix(zero, len(one))[:, -2::-1], convolution_matrix(one[::-1], len(zero))[:, 1:]
         product = np.column_stack([gain * by_one, gain * by_zero, np.convolve(zero, one[::-1])])
-        return self.branches.jacobians(self.coefficients(x), w1, w2) @ np.linalg.solve(product, self.directions)[:-1]
+        return np.linalg.solve(product, self.directions)[:-1]
 
     def _factors(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         roots = np.roots(self.flat + self.directions @ x)

@@ -5,7 +5,7 @@ from scipy.linalg import solve
 from scipy.ndimage import maximum_filter
 from scipy.optimize import minimize_scalar
 
-from subband.filters.design.least_squares import SAFE_MARGIN, Squares
+from subband.filters.design.least_squares import Squares, safe_margin
 from subband.filters.design.structures import PhaseError, Structure, split_error
 from subband.filters.metrics.regions import QUADRANT, Region
 
@@ -33,15 +33,15 @@ def reweighted_minimax(structure: Structure, passband: Region, *, weight: float,
     def cost(x: np.ndarray) -> float:
         return float(np.abs(phase.residuals(x)).max() + weight * np.abs(leakage.residuals(x)).max())
 
-    x = np.zeros(structure.size)
+    x, least_margin = np.zeros(structure.size), safe_margin(structure)
     for _ in range(_MAX_STEPS):
         step = _levelled_step([phase, leakage], masks, x, weight)
         longest = 2.0
-        while structure.margin(x + longest * step) < SAFE_MARGIN:
+        while structure.margin(x + longest * step) < least_margin:
             longest *= 0.7
         best = minimize_scalar(lambda length, x=x, step=step: cost(x + length * step), bounds=(0, longest))
         before = cost(x)
-        if best.fun >= before or structure.margin(x + best.x * step) < SAFE_MARGIN:
+        if best.fun >= before or structure.margin(x + best.x * step) < least_margin:
             break
         x = x + best.x * step
         if before - best.fun <= _OUTER_TOLERANCE * before:

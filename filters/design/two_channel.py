@@ -20,7 +20,7 @@ Method = Literal["paper", "minimax", "coding-gain"]
 
 _METHODS = {
     "paper": ("weight",),
-    "minimax": ("phase_error_cap", "ridge"),
+    "minimax": ("phase_error_cap", "ridge", "synthesis_weight"),
     "coding-gain": ("phase_error_cap", "ridge", "spectrum"),
 }
 
@@ -54,6 +54,7 @@ def design_qqmf(
     structure: Literal["lattice", "direct"] = "lattice",
     weight: option.Weight = 3e4,
     phase_error_cap: option.Cap = 0.0125,
+    synthesis_weight: option.Ridge = 0.1,
     ridge: option.Ridge = 0.01,
     spectrum: Spectrum = PHOTOGRAPHS,
     grid: option.GridSize | None = None,
@@ -64,7 +65,9 @@ def design_qqmf(
     `orders` is (M, N) of both all-passes, unless `second_orders` gives the second its own. The `paper` method is Lee
     and Ciou's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the stopband. `minimax` maximises the
     attenuation on the continuous stopband, and `coding-gain` the gain on `spectrum`, both with a phase error under
-    `phase_error_cap` radians and a penalty of `ridge` on the squared coefficients. `bits` rounds the result.
+    `phase_error_cap` radians and a penalty of `ridge` on the squared coefficients. `minimax` gives up
+    `synthesis_weight` dB of attenuation for each dB of PSNR that the papers' synthesis then gains on photographs.
+    `bits` rounds the result.
 
     >>> design_qqmf(orders=(3, 4), passband_edge=1.5).first.reflection_coefficients.shape
     (4, 4)
@@ -78,8 +81,10 @@ def design_qqmf(
         quadrant = regions.quadrant_grid(grid or 70)
         stopband = Squares(split_error(branches), passband.select(*quadrant), weight, magnitude=True)
         x = fit_stable([Squares(PhaseError(branches, (1, 1)), quadrant), stopband])
+    elif method == "minimax":
+        x = problem.optimise(None, cap=phase_error_cap, ridge=ridge, synthesis_weight=synthesis_weight)
     else:
-        x = problem.optimise(spectrum if method == "coding-gain" else None, cap=phase_error_cap, ridge=ridge)
+        x = problem.optimise(spectrum, cap=phase_error_cap, ridge=ridge)
     first, second = (branch.allpass(part) for branch, part in branches.parts(x))
     return QuincunxBank(first, second, passband_edge)
 
@@ -93,6 +98,7 @@ def design_pqmf(
     band_edges: option.Frequencies = (0.8 * np.pi, 0.8 * np.pi),
     weight: option.Weight = 5.0,
     phase_error_cap: option.Cap = 0.0826,
+    synthesis_weight: option.Ridge = 0.1,
     ridge: option.Ridge = 0.01,
     spectrum: Spectrum = PHOTOGRAPHS,
     grid: option.GridSize | None = None,
@@ -109,7 +115,9 @@ def design_pqmf(
     problem = HalfBand(branches, passband, regions.QUADRANT, PARALLELOGRAM_TREE, order, grid)
     if method == "paper":
         x = reweighted_minimax(branches, passband, weight=weight, grid=grid or 64)
+    elif method == "minimax":
+        x = problem.optimise(None, cap=phase_error_cap, ridge=ridge, synthesis_weight=synthesis_weight)
     else:
-        x = problem.optimise(spectrum if method == "coding-gain" else None, cap=phase_error_cap, ridge=ridge)
+        x = problem.optimise(spectrum, cap=phase_error_cap, ridge=ridge)
     first, second = (branch.allpass(part) for branch, part in branches.parts(x))
     return ParallelogramBank(first, second, band_edges)

@@ -18,17 +18,19 @@ def _option(text: str, default: str | bool = False, metavar: str | None = None) 
     return typer.Option(help=text, show_default=default, metavar=metavar)
 
 
+_CAP = "The highest phase error allowed, in radians, or none."
+_WEIGHT = "The stopband's weight in the paper method."
+_RIDGE = "Penalty on the squared coefficients; more gives shorter responses."
+
 Out = Annotated[Path, _option("The design file to write.", metavar="FILE.json")]
 Fit = Annotated[Path | None, _option("Design for coding gain on these images, and test on a third.", metavar="FOLDER")]
 Bits = Annotated[int | None, _option("Round the coefficients to this many bits.")]
 Method = Annotated[str | None, _option("paper, minimax or coding-gain.", "minimax")]
 SecondOrders = Annotated[str | None, _option("The second all-pass's orders, if they differ.", metavar="M,N")]
 Structure = Annotated[str | None, _option("lattice or direct.", "lattice")]
-Ridge = Annotated[float | None, _option("Penalty on the squared coefficients; more gives shorter responses.", "0.01")]
+Ridge = Annotated[float | None, _option(_RIDGE, "0.01")]
+SynthesisWeight = Annotated[float | None, _option("dB of attenuation to give for a dB of paper-synthesis PSNR.", "0.1")]
 Grid = Annotated[int | None, _option("Points to 2π in the design grid.", "the paper's, or by the orders")]
-
-_CAP = "The highest phase error allowed, in radians, or none."
-_WEIGHT = "The stopband's weight in the paper method."
 
 
 @app.command()
@@ -41,6 +43,7 @@ def qqmf(
     structure: Structure = None,
     weight: Annotated[float | None, _option(_WEIGHT, "30000")] = None,
     phase_error_cap: Annotated[str | None, _option(_CAP, "0.0125", "RAD")] = None,
+    synthesis_weight: SynthesisWeight = None,
     ridge: Ridge = None,
     grid: Grid = None,
     bits: Bits = None,
@@ -61,6 +64,7 @@ def pqmf(
     ] = None,
     weight: Annotated[float | None, _option(_WEIGHT, "5")] = None,
     phase_error_cap: Annotated[str | None, _option(_CAP, "0.0826", "RAD")] = None,
+    synthesis_weight: SynthesisWeight = None,
     ridge: Ridge = None,
     grid: Grid = None,
     bits: Bits = None,
@@ -78,7 +82,7 @@ def allpass(
     passband_edge: Annotated[str | None, _option("The stopband starts at π less this.", "0.4pi", "RAD")] = None,
     vanishing_moments: Annotated[int | None, _option("At least this many, up to 2(N0 + N1) + 1.", "1")] = None,
     phase_error_cap: Annotated[str | None, _option(_CAP, "none", "RAD")] = None,
-    ridge: Ridge = None,
+    ridge: Annotated[float | None, _option(_RIDGE, "0.01; 0.5 for coding-gain")] = None,
     grid: Grid = None,
     bits: Bits = None,
     fit: Fit = None,

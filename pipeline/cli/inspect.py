@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Table
 
-from subband.pipeline.cli.console import console
+from subband.pipeline.cli.console import console, errors
 
 if TYPE_CHECKING:
     from subband.filters.bank import Scheme
@@ -51,7 +51,7 @@ def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:
     columns = {"paper's grid": _on_paper_grid(scheme), "dense": filter_metrics(scheme) | _synthesis_psnr(scheme)}
     if rounded is not None:
         columns[f"dense, {rounded.recipe['bits']} bits"] = filter_metrics(rounded) | _synthesis_psnr(rounded)
-    table = Table(scheme.name, *columns, box=None, header_style="bold")
+    table = Table(scheme.name, *columns, box=None, pad_edge=False)
     for column in table.columns[1:]:
         column.justify = "right"
     for key in columns["dense"]:
@@ -79,7 +79,11 @@ def _synthesis_psnr(scheme: Scheme) -> dict[str, float]:
         return {}
     rows, cols = (512 - 512 % period for period in scheme.banks()[0].period)
     image = data.camera()[:rows, :cols]
-    error = np.mean((reconstruct(decompose(image, scheme, 1, "periodic"), "paper") - image) ** 2)
+    try:
+        error = np.mean((reconstruct(decompose(image, scheme, 1, "periodic"), "paper") - image) ** 2)
+    except ValueError as cause:
+        errors.print(f"Warning: {cause}")
+        return {}
     return {"paper_synthesis_psnr_db": 10 * np.log10(255**2 / error) if error > 1e-18 else np.inf}
 
 
@@ -88,7 +92,7 @@ def banks() -> None:
     from subband.filters.catalogue import load_bank, preset_names
     from subband.filters.metrics import filter_metrics
 
-    table = Table("bank", "method", "channels", "stopband dB", "phase rad", "margin", "DC leakage", box=None)
+    table = Table("bank", "method", "bands", "stop dB", "phase rad", "margin", "DC leakage", box=None, pad_edge=False)
     for column in table.columns[2:]:
         column.justify = "right"
     formats = {"stopband_attenuation_db": ".1f", "peak_phase_error_rad": ".4f", "stability_margin": ".2f"}

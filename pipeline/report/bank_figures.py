@@ -24,7 +24,7 @@ def response_figure(bank: BankLike) -> Figure:
     banks = load_bank(bank).banks()[:_MOST_BANKS]
     figure = Figure(figsize=(4 * len(banks), 3.3), layout="constrained")
     for axes, part in zip(figure.subplots(1, len(banks), squeeze=False)[0], banks, strict=True):
-        _draw_magnitude(axes, part, _gains(part, _AXIS[:, None], _AXIS, 1)[0], f"{part.name}: channel 0")
+        _draw_lowpass(axes, part, _gains(part, _AXIS[:, None], _AXIS, 1)[0], f"{part.name}: channel 0")
     return figure
 
 
@@ -50,13 +50,13 @@ def bank_figure(bank: BankLike) -> Figure:
 def _draw_bank(panel: SubFigure, bank: Bank) -> None:
     (low, high, cut), (phase, magnitude, picture) = panel.subplots(2, 3)
     gains = _gains(bank, _AXIS[:, None], _AXIS, 2)
-    _draw_magnitude(low, bank, gains[0], "Channel 0, with its band edges")
-    _draw_magnitude(high, bank, gains[1], "Channel 1")
+    floor = _draw_lowpass(low, bank, gains[0], "Channel 0, with its band edges")
+    _draw_plane(high, gains[1], "Channel 1", "dB", (floor, 0), "viridis")
 
     w = np.linspace(0, np.pi, 1024)
     for gain in _gains(bank, np.zeros(1), w, max(2, bank.decimation[1])):
         cut.plot(w / np.pi, gain, linewidth=1)
-    cut.set(title="Channels along ω₁ = 0", xlabel="ω₂ / π", ylabel="dB", xlim=(0, 1), ylim=(_floor(bank), 5))
+    cut.set(title="Channels along ω₁ = 0", xlabel="ω₂ / π", ylabel="dB", xlim=(0, 1), ylim=(floor, 5))
     cut.grid(alpha=0.3)
 
     transfer = _transfer(bank)
@@ -65,8 +65,8 @@ def _draw_bank(panel: SubFigure, bank: Bank) -> None:
         lowpass, passband = bank.response(_AXIS[:, None], _AXIS)[0], band_masks(bank, _AXIS[:, None], _AXIS).passband
         _draw_signed(phase, np.where(passband, np.angle(lowpass), np.nan), "Passband phase error", "rad")
     else:
-        _draw_signed(phase, np.angle(transfer), "Phase error of the papers' synthesis", "rad")
-    _draw_signed(magnitude, 20 * np.log10(np.abs(transfer)), "Magnitude error on an impulse", "dB")
+        _draw_signed(phase, np.angle(transfer), "Phase error", "rad")
+    _draw_signed(magnitude, 20 * np.log10(np.abs(transfer)), "Magnitude error", "dB")
 
     image = data.camera()[: 512 - 512 % bank.period[0], : 512 - 512 % bank.period[1]]
     error = reconstruct(decompose(image, bank, 1, "periodic"), "paper") - image
@@ -75,7 +75,8 @@ def _draw_bank(panel: SubFigure, bank: Bank) -> None:
     picture.figure.colorbar(shown, ax=picture, label="grey levels")
     rms = np.sqrt(np.mean(error**2))
     result = f"PSNR {20 * np.log10(255 / rms):.1f} dB" if rms > 1e-9 else "round-off"
-    picture.set(title=f"Reconstruction error on a photograph: {result}", xticks=[], yticks=[])
+    picture.set(title=f"Reconstruction error: {result}", xticks=[], yticks=[])
+    phase.annotate("After the papers' synthesis", (-0.42, 0.5), xycoords="axes fraction", rotation=90, va="center")
     for axes in panel.axes:
         axes.title.set_fontsize("medium")
 
@@ -88,11 +89,6 @@ def _gains(bank: Bank, w1: np.ndarray, w2: np.ndarray, channels: int) -> np.ndar
     return 20 * np.log10(np.maximum(magnitudes / np.sqrt(np.prod(bank.decimation)), 1e-12))
 
 
-def _floor(bank: Bank) -> float:
-    """A lowest level in dB that leaves room for the stopband's ripples."""
-    return -max(60, 20 * np.ceil(filter_metrics(bank).get("stopband_attenuation_db", 0) / 20 + 1))
-
-
 def _draw_plane(axes: Axes, values: np.ndarray, title: str, unit: str, limits: tuple[float, float], cmap: str) -> None:
     shown = axes.imshow(values, extent=(-1, 1, 1, -1), cmap=cmap, vmin=limits[0], vmax=limits[1])
     axes.figure.colorbar(shown, ax=axes, label=unit)
@@ -100,18 +96,21 @@ def _draw_plane(axes: Axes, values: np.ndarray, title: str, unit: str, limits: t
     axes.set_title(title, fontsize="medium", parse_math=False)
 
 
-def _draw_magnitude(axes: Axes, bank: Bank, gain: np.ndarray, title: str) -> None:
-    _draw_plane(axes, gain, title, "dB", (_floor(bank), 0), "viridis")
+def _draw_lowpass(axes: Axes, bank: Bank, gain: np.ndarray, title: str) -> float:
+    """Draw channel 0 with its passband in black and its stopband in red, and return the lowest level shown."""
+    floor = -max(60, 20 * np.ceil(filter_metrics(bank).get("stopband_attenuation_db", 0) / 20 + 1))
+    _draw_plane(axes, gain, title, "dB", (floor, 0), "viridis")
     w = np.linspace(-np.pi, np.pi, 600)
     for mask, style in zip(band_masks(bank, w[:, None], w), ("black", "red"), strict=True):
         if mask.any() and not mask.all():
             axes.contour(w / np.pi, w / np.pi, mask, [0.5], colors=style, linewidths=0.8)
+    return floor
 
 
 def _draw_signed(axes: Axes, values: np.ndarray, title: str, unit: str) -> None:
     peak = float(np.nanmax(np.abs(values), initial=0))
     limit = max(peak, 1e-6)
-    _draw_plane(axes, values, title if peak > 1e-9 else f"{title}: none", unit, (-limit, limit), "RdBu_r")
+    _draw_plane(axes, values, title if peak > 1e-6 else f"{title}: under 1e-6", unit, (-limit, limit), "RdBu_r")
 
 
 def _transfer(bank: Bank) -> np.ndarray:
@@ -125,7 +124,7 @@ def _transfer(bank: Bank) -> np.ndarray:
 
 
 def _draw_bases(panel: SubFigure, scheme: Scheme) -> None:
-    bands = decompose(np.zeros((256, 256)), scheme, boundary="periodic")
+    bands = decompose(np.zeros((128, 128)), scheme, boundary="periodic")
     keys = sorted(bands, key=lambda key: (key[1] != 0, -key[0], key[1]))
     chosen = [keys[index] for index in np.unique(np.linspace(0, len(keys) - 1, _MOST_BASES).round().astype(int))]
     panel.suptitle("Basis functions (level, channel)", fontsize="medium")
