@@ -70,7 +70,7 @@ def to_samples(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """`values` as `dtype`, rounded and clipped if that is an integer type."""
     dtype = np.dtype(dtype)
     if dtype.kind in "iu" and values.dtype.kind == "f":
-        limits = np.iinfo(dtype)
+        limits = np.iinfo(dtype.name)
         top = values.dtype.type(limits.max)
         values = np.rint(values)
         # The nearest float to the largest integer may lie beyond it.
