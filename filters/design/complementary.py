@@ -10,7 +10,7 @@ from subband.filters.coefficients import whole_number
 from subband.filters.design import options as option
 from subband.filters.design.least_squares import Squares, fit_stable, log_norm
 from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, squared_norm, weighted_sum
-from subband.filters.design.structures import Direct, Lattice, PhaseError
+from subband.filters.design.structures import PhaseError, symmetric_form
 from subband.filters.families.complementary import ComplementaryPair
 from subband.filters.metrics import regions
 
@@ -71,7 +71,7 @@ def design_complementary(
 
     G is 1 on the whole line ω₂ = 0, so a stopband that would reach that line leaves out a strip along it.
     """
-    form = {"lattice": Lattice.of_orders, "direct": Direct.symmetric}[structure](orders, half_band=half_band)
+    form = symmetric_form(structure, orders, half_band=half_band)
     passband = regions.diamond(passband_edges)
     stopband = regions.complementary_stopband(passband_edges, stopband_edges).lower_half()
     passing, stopping = PhaseError(form, (1,), 0.5), PhaseError(form, (1,), 0.5, -np.pi / 2)

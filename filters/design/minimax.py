@@ -118,20 +118,21 @@ def _step(
     The programme's unknowns are the step and each peak's new level as a fraction of its present one.
     """
     size, count = len(here.x), len(peaks)
-    rows, bounds = [], []
+    rows: list[np.ndarray] = []
+    bounds: list[np.ndarray] = []
     for index, (peak, mask) in enumerate(zip(peaks, watched, strict=True)):
         level, fraction = peak.level(here.errors[index]), -np.eye(count)[index]
         jacobian = peak.error.jacobian(here.x, *(axis[mask] for axis in np.broadcast_arrays(*peak.mesh))) / level
         errors = trial.errors[index][mask] / level - jacobian @ (trial.x - here.x)
         fractions = np.tile(fraction, (len(errors), 1))
-        rows += [np.hstack([jacobian, fractions]), np.hstack([-jacobian, fractions]), [np.pad(fraction, (size, 0))]]
-        bounds += [-errors, errors, [-peak.floor / level]]
+        rows += [np.hstack([jacobian, fractions]), np.hstack([-jacobian, fractions]), np.pad(fraction, (size, 0))]
+        bounds += [-errors, errors, np.array([-peak.floor / level])]
     _, gradient, hessian = here.smooth
     weights = np.array([peak.weight for peak in peaks])
     solution = solve_quadratic(
         block_diag(hessian + damping * np.eye(size), np.zeros((count, count))),
         np.concatenate([gradient, weights]),
-        np.concatenate(rows),
+        np.vstack(rows),
         np.concatenate(bounds),
     )
     step = solution[:size]

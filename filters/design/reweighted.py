@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from subband.filters.design.least_squares import Squares, safe_margin
 from subband.filters.design.structures import PhaseError, Structure, split_error
-from subband.filters.metrics.regions import QUADRANT, Region
+from subband.filters.metrics.regions import QUADRANT, Region, dft_grid, quadrant_grid
 
 # The paper's ε and η.
 _OUTER_TOLERANCE = 1e-3
@@ -21,14 +21,10 @@ def reweighted_minimax(structure: Structure, passband: Region, *, weight: float,
 
     The stopband of H₀ is the passband of H₁, so the passband's points stand for it.
     """
-    axis = 2 * np.pi * np.arange(grid) / grid
-    plane = np.meshgrid(axis[: grid // 2 + 1], np.where(axis < np.pi, axis, axis - 2 * np.pi), indexing="ij")
-    plane = [np.fft.fftshift(frequencies, axes=1) for frequencies in plane]
+    plane = quadrant_grid(grid)[0], dft_grid(grid)[1]
     masks = [QUADRANT.contains(*plane), passband.contains(*plane)]
-    phase, leakage = (
-        Squares(PhaseError(structure, (1, 1)), (plane[0][masks[0]], plane[1][masks[0]])),
-        Squares(split_error(structure), (plane[0][masks[1]], plane[1][masks[1]]), magnitude=True),
-    )
+    phase = Squares(PhaseError(structure, (1, 1)), QUADRANT.select(*plane))
+    leakage = Squares(split_error(structure), passband.select(*plane), magnitude=True)
 
     def cost(x: np.ndarray) -> float:
         return float(np.abs(phase.residuals(x)).max() + weight * np.abs(leakage.residuals(x)).max())

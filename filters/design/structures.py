@@ -131,7 +131,7 @@ class Direct:
     def jacobians(self, x: np.ndarray, w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
         delays, delay = self._delays(w1), np.exp(-1j * w2)
         by_row = np.vander(delay, len(self.free), increasing=True) / self._denominator(x, delays, delay)[:, None]
-        n, column = np.nonzero(self.free)
+        n, column = np.argwhere(self.free).T
         if self.mirrored:
             centre = self.free.shape[1] // 2
             return (by_row.imag[:, n] * _cosines(w1, centre + 1)[:, column - centre])[None]
@@ -145,6 +145,13 @@ class Direct:
         for row in self.coefficients(x)[::-1]:
             total = total * delay + delays @ row if row.any() else total * delay
         return total
+
+
+def symmetric_form(structure: str, orders: tuple[int, int], *, half_band: bool) -> Lattice | Direct:
+    """A symmetric half-plane all-pass as a "lattice" or in "direct" form."""
+    if structure == "lattice":
+        return Lattice.of_orders(orders, half_band=half_band)
+    return Direct.symmetric(orders, half_band=half_band)
 
 
 @dataclass(frozen=True)

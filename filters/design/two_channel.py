@@ -10,7 +10,7 @@ from subband.filters.design.half_band import HalfBand
 from subband.filters.design.least_squares import Squares, fit_stable
 from subband.filters.design.reweighted import reweighted_minimax
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
-from subband.filters.design.structures import Branches, Direct, Lattice, PhaseError, split_error
+from subband.filters.design.structures import Branches, Direct, PhaseError, split_error, symmetric_form
 from subband.filters.families.two_channel import ParallelogramBank, QuincunxBank
 from subband.filters.metrics import regions
 
@@ -72,8 +72,9 @@ def design_qqmf(
     >>> design_qqmf(orders=(3, 4), passband_edge=1.5).first.reflection_coefficients.shape
     (4, 4)
     """
-    form = {"lattice": Lattice.of_orders, "direct": Direct.symmetric}[structure]
-    branches = Branches(form(orders, half_band=True), form(second_orders or orders, half_band=True))
+    branches = Branches(
+        *(symmetric_form(structure, each, half_band=True) for each in (orders, second_orders or orders))
+    )
     passband = regions.diamond((passband_edge, passband_edge))
     order = max(*orders, *(second_orders or ()))
     problem = HalfBand(branches, passband.lower_half(), regions.QUINCUNX_CELL, QUINCUNX_TREE, order, grid)

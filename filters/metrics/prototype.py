@@ -9,13 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.signal import fftconvolve
 
 
 def ripple_series(prototype: np.ndarray, channels: Sequence[int]) -> np.ndarray:
     """The Fourier coefficients of Σ|G|² − N, with lag 0 in the middle."""
     lags = tuple(slice((size - 1) % (2 * n), None, 2 * n) for size, n in zip(prototype.shape, channels, strict=True))
-    series = np.prod(np.multiply(2, channels)) * fftconvolve(prototype, np.flip(prototype))[lags]
+    shape, axes = [2 * size - 1 for size in prototype.shape], range(prototype.ndim)
+    autocorrelation = np.fft.irfftn(np.abs(np.fft.rfftn(prototype, shape, axes)) ** 2, shape, axes)
+    series = np.prod(np.multiply(2, channels)) * np.fft.fftshift(autocorrelation)[lags]
     series[tuple(size // 2 for size in series.shape)] -= np.prod(channels)
     return series
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.table import Table
 
-from subband.pipeline.cli.console import console, errors
+from subband.pipeline.cli.console import console
 
 if TYPE_CHECKING:
     from subband.filters.bank import Scheme
@@ -82,7 +83,7 @@ def _synthesis_psnr(scheme: Scheme) -> dict[str, float]:
     try:
         error = np.mean((reconstruct(decompose(image, scheme, 1, "periodic"), "paper") - image) ** 2)
     except ValueError as cause:
-        errors.print(f"Warning: {cause}")
+        warnings.warn(str(cause), stacklevel=1)
         return {}
     return {"paper_synthesis_psnr_db": 10 * np.log10(255**2 / error) if error > 1e-18 else np.inf}
 

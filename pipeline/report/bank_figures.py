@@ -38,7 +38,7 @@ def bank_figure(bank: BankLike) -> Figure:
     heights = [7.0] * len(banks) + [2.1]
     figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(scheme.name, fontsize="x-large", parse_math=False)
-    *panels, bottom = figure.subfigures(len(heights), 1, height_ratios=heights)
+    *panels, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     for panel, part in zip(panels, banks, strict=True):
         if part is not scheme:
             panel.suptitle(part.name, parse_math=False)

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from subband.filters import Tree
+from subband.filters.metrics import filter_metrics
+from subband.pipeline.report.bank_figures import bank_figure, response_figure
+
+
+def plotted(figure, title):
+    return [axes.images[0].get_array() for axes in figure.axes if axes.get_title().startswith(title)]
+
+
+@pytest.mark.parametrize(("name", "title"), [("pqmf", "Phase error"), ("complementary", "Passband phase error")])
+def test_the_plotted_phase_error_is_the_reported_one(name, title):
+    figure = bank_figure(name)
+    (phase,) = plotted(figure, title)
+    assert np.abs(phase).max() == pytest.approx(filter_metrics(name)["peak_phase_error_rad"], rel=0.01)
+    assert len(plotted(figure, "Reconstruction error")) == 1
+    assert len(plotted(figure, "(")) >= 2
+
+
+def test_a_tree_shows_each_banks_lowpass_at_0_db_with_both_band_edges():
+    figure = response_figure(Tree(["cdf97", "pfb"]))
+    panels = [axes for axes in figure.axes if axes.images]
+    assert [len(axes.collections) for axes in panels] == [2, 2]
+    assert [axes.images[0].get_array()[120, 120] for axes in panels] == pytest.approx([0, 0], abs=1e-6)
