@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from subband.datasets import ImageError, ImageFile, open_image, write_image
 from subband.datasets.files import atomic_path
 from subband.pipeline.cli.conversions import describe_pixels, in_pieces
@@ -16,6 +18,7 @@ from subband.pipeline.coding.container import MAGIC
 from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance
 
 SUFFIX = ".sbc"
+_TRIAL_SIDE = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,12 @@ class Encode(Conversion):
     settings: dict[str, Any]
     peak: float | None
     max_pixels: int | None
+
+    def check(self) -> None:
+        """Try the settings that do not depend on the image, so that a wrong one is one error and not one a file."""
+        if "bpp" not in self.settings:
+            settings = {name: value for name, value in self.settings.items() if name != "levels"}
+            codec.encode(np.zeros((_TRIAL_SIDE, _TRIAL_SIDE), np.uint8), **settings)
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
         image = open_image(job.source, peak=self.peak, max_pixels=self.max_pixels)

@@ -41,6 +41,7 @@ def encode(
     scheme = bank if bank is None or bank == "auto" else load_bank(bank)
     settings = {**targets, "lossless": lossless, "bank": scheme, "levels": levels, "boundary": boundary, "fast": fast}
     conversion = Encode(settings=settings, peak=peak, max_pixels=max_pixels)
+    conversion.check()
     run_batch(conversion, given, output, scheduler=scheduler, workers=workers)
 
 

@@ -56,7 +56,7 @@ def use_scheduler(scheduler: str = "threads", *, workers: int | None = None) -> 
             pass
         elif scheduler in SCHEDULERS:
             # One pool serves the whole block. dask would start another, and import everything again, for each call.
-            pool = stack.enter_context(_process_pool(workers)) if scheduler == "processes" else None
+            pool = stack.enter_context(_ProcessPool(workers)) if scheduler == "processes" else None
             stack.enter_context(dask.config.set(scheduler=scheduler, num_workers=workers, pool=pool))
         elif workers is not None:
             raise ValueError(f"{scheduler}: a cluster has its own workers; leave out --workers")
@@ -68,9 +68,12 @@ def use_scheduler(scheduler: str = "threads", *, workers: int | None = None) -> 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host
     except ImportError:
         raise ValueError(f"{address}: a cluster needs dask.distributed; install 'subband[distributed]'") from None
     try:
+        # A client that fails on the form of its address hangs when it is collected.
+        get_address_host(address)
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         raise ValueError(f"{address}: no dask scheduler answers there ({error}); check the address") from None
@@ -79,8 +82,17 @@ def _connect(address: str) -> Any:
     return client
 
 
-def _process_pool(workers: int | None) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(workers or CPU_COUNT, dask.multiprocessing.get_context(), _start_process)
+class _ProcessPool(ProcessPoolExecutor):
+    def __init__(self, workers: int | None) -> None:
+        super().__init__(workers or CPU_COUNT, dask.multiprocessing.get_context(), _start_process)
+
+    def submit(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
+        with ExitStack() as stack:
+            # Workers start here and inherit the mask, so Ctrl-C cannot catch one that is still importing.
+            if hasattr(signal, "pthread_sigmask"):
+                mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+            return super().submit(function, *arguments, **options)
 
 
 def _start_process() -> None:
@@ -167,7 +179,7 @@ def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
         stack.enter_context(_one_blas_thread())
         return stack.enter_context(dask.threaded.ContextAwareThreadPoolExecutor(workers)), workers
     pool = dask.config.get("pool", None)
-    return pool if isinstance(pool, Executor) else stack.enter_context(_process_pool(workers)), workers
+    return pool if isinstance(pool, Executor) else stack.enter_context(_ProcessPool(workers)), workers
 
 
 def run_tasks(function: Callable[..., Result], arguments: Iterable[Sequence[Any]]) -> Iterator[tuple[int, Result]]:

@@ -168,6 +168,8 @@ def test_one_unreadable_file_is_status_1(subband, command):
         ("encode a.png out", "exactly one"),
         ("encode a.png out --bpp 1 --lossless", "exactly one"),
         ("encode . out --bpp nan", "positive"),
+        ("encode . out --psnr 500", "at most 200"),
+        ("encode . out --lossless --bank qqmf", "lifting bank"),
     ],
 )
 def test_a_wrong_call_is_status_2_and_writes_nothing(subband, line, message):

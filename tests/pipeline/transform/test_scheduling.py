@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import threading
 import time
@@ -81,6 +82,7 @@ def test_one_pool_of_processes_serves_tasks_and_arrays_and_its_death_is_reported
     with use_scheduler("processes", workers=1):
         ((_, worker),) = run_tasks(lambda: os.getpid(), [()])
         assert worker != os.getpid()
+        assert list(run_tasks(signal.raise_signal, [(signal.SIGINT,)])) == [(0, None)]
         assert da.zeros(1).map_blocks(lambda _: np.array([os.getpid()]), dtype=int).compute() == worker
         with pytest.raises(OSError, match="a worker died"):
             list(run_tasks(os._exit, [(1,)]))
