@@ -116,7 +116,7 @@ class Direct:
         taps[self.free] = x
         if self.mirrored:
             taps[:, ::-1][self.free] = x
-        taps[0, taps.shape[1] // 2] = 1
+        taps[0, self.free.shape[1] // 2] = 1
         return taps
 
     def allpass(self, x: np.ndarray) -> DirectAllpass:

@@ -1,5 +1,8 @@
 """What the papers plot of a bank: its magnitude, its phase error, its reconstruction error and its basis functions."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -42,13 +45,26 @@ def bank_figure(bank: BankLike) -> Figure:
     for panel, part in zip(panels, banks, strict=True):
         if part is not scheme:
             panel.suptitle(part.name, parse_math=False)
-        _draw_bank(panel, part)
-    _draw_bases(bottom, scheme)
+        responses, errors = panel.subfigures(2, 1, squeeze=False)[:, 0]
+        _draw_responses(responses, part)
+        with _or_the_cause(errors):
+            _draw_errors(errors, part)
+    with _or_the_cause(bottom):
+        _draw_bases(bottom, scheme)
     return figure
 
 
-def _draw_bank(panel: SubFigure, bank: Bank) -> None:
-    (low, high, cut), (phase, magnitude, picture) = panel.subplots(2, 3)
+@contextmanager
+def _or_the_cause(panel: SubFigure) -> Iterator[None]:
+    """A bank that rings too long to run still has a response worth seeing."""
+    try:
+        yield
+    except ValueError as cause:
+        panel.text(0.5, 0.5, str(cause), ha="center", parse_math=False)
+
+
+def _draw_responses(panel: SubFigure, bank: Bank) -> None:
+    low, high, cut = panel.subplots(1, 3)
     gains = _gains(bank, _AXIS[:, None], _AXIS, 2)
     floor = _draw_lowpass(low, bank, gains[0], "Channel 0, with its band edges")
     _draw_plane(high, gains[1], "Channel 1", "dB", (floor, 0), "viridis")
@@ -57,9 +73,13 @@ def _draw_bank(panel: SubFigure, bank: Bank) -> None:
     for gain in _gains(bank, np.zeros(1), w, max(2, bank.decimation[1])):
         cut.plot(w / np.pi, gain, linewidth=1)
     cut.set(title="Channels along ω₁ = 0", xlabel="ω₂ / π", ylabel="dB", xlim=(0, 1), ylim=(floor, 5))
+    cut.title.set_fontsize("medium")
     cut.grid(alpha=0.3)
 
+
+def _draw_errors(panel: SubFigure, bank: Bank) -> None:
     transfer = _transfer(bank)
+    phase, magnitude, picture = panel.subplots(1, 3)
     if isinstance(bank, ComplementaryPair):
         # The pair's sum is exact, so its paper plots the lowpass's phase instead.
         lowpass, passband = bank.response(_AXIS[:, None], _AXIS)[0], band_masks(bank, _AXIS[:, None], _AXIS).passband
@@ -76,9 +96,8 @@ def _draw_bank(panel: SubFigure, bank: Bank) -> None:
     rms = np.sqrt(np.mean(error**2))
     result = f"PSNR {20 * np.log10(255 / rms):.1f} dB" if rms > 1e-9 else "round-off"
     picture.set(title=f"Reconstruction error: {result}", xticks=[], yticks=[])
-    phase.annotate("After the papers' synthesis", (-0.42, 0.5), xycoords="axes fraction", rotation=90, va="center")
-    for axes in panel.axes:
-        axes.title.set_fontsize("medium")
+    picture.title.set_fontsize("medium")
+    panel.suptitle("After one level and the papers' synthesis", fontsize="medium", fontweight="bold")
 
 
 def _gains(bank: Bank, w1: np.ndarray, w2: np.ndarray, channels: int) -> np.ndarray:
@@ -127,7 +146,7 @@ def _draw_bases(panel: SubFigure, scheme: Scheme) -> None:
     bands = decompose(np.zeros((128, 128)), scheme, boundary="periodic")
     keys = sorted(bands, key=lambda key: (key[1] != 0, -key[0], key[1]))
     chosen = [keys[index] for index in np.unique(np.linspace(0, len(keys) - 1, _MOST_BASES).round().astype(int))]
-    panel.suptitle("Basis functions (level, channel)", fontsize="medium")
+    panel.suptitle("Basis functions (level, channel)", fontsize="medium", fontweight="bold")
     for axes, key in zip(panel.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
         basis = _cropped(basis_function(scheme, key, levels=key[0]).real)
         peak = np.abs(basis).max()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from subband.filters import Tree
+from subband.filters import AllpassBank, Tree
 from subband.filters.metrics import filter_metrics
 from subband.pipeline.report.bank_figures import bank_figure, response_figure
 
@@ -17,6 +17,12 @@ def test_the_plotted_phase_error_is_the_reported_one(name, title):
     assert np.abs(phase).max() == pytest.approx(filter_metrics(name)["peak_phase_error_rad"], rel=0.01)
     assert len(plotted(figure, "Reconstruction error")) == 1
     assert len(plotted(figure, "(")) >= 2
+
+
+def test_a_bank_that_cannot_run_still_shows_its_response():
+    figure = bank_figure(AllpassBank([1, 0.99], [1], 1.0))
+    assert (len(plotted(figure, "Channel 0")), plotted(figure, "Reconstruction error")) == (1, [])
+    assert "rings" in figure.subfigs[-1].texts[-1].get_text()
 
 
 def test_a_tree_shows_each_banks_lowpass_at_0_db_with_both_band_edges():
