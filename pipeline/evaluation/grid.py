@@ -89,7 +89,9 @@ class Grid:
             return None
         if design.scheme and not any(bank.has_paper_synthesis for bank in design.scheme.banks()):
             synthesis = "exact"
-        trial = Trial(method, target, series.levels, series.boundary, synthesis)
+        trial = Trial(
+            method, target, series.levels, series.boundary, synthesis, supporting=target not in series.targets
+        )
         if target.coded:
             return self._task(coder_trial, source, replace(trial, fast=self.experiment.fast), design, pictures)
         return self._task(transform_trial, source, replace(trial, tile=self.experiment.tile), design, pictures)

@@ -13,7 +13,7 @@ from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.plan import Key, Path, Plan
 
 _LONGEST_SIDE = 2048
-_GAP_SHADE = 110
+_GAP_SHADE = 255
 
 
 @dataclass(frozen=True)

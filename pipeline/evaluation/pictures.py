@@ -1,5 +1,6 @@
 """The pictures that a run leaves: reconstructions, error images, and the small previews that go into the report."""
 
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +47,16 @@ def save_comparison(image: Image, restored: Windowed, folder: Path, *, detail: l
     pixels = image.pixels
     samples = Derived(lambda block: to_samples(block, pixels.dtype), restored)
     write_image(folder / f"reconstruction{default_suffix(pixels.dtype, pixels.shape)}", samples, peak=image.peak)
-    error = Derived(lambda a, b: np.atleast_3d(np.abs(a.astype(float) - b)).max(axis=2), pixels, restored)
+    error = Derived(_largest_error, pixels, restored)
     factor = -(-max(pixels.shape[:2]) // _LONGEST_ERROR_IMAGE)
     _coloured(reduced(error, (factor, factor)), error_scale).save(folder / "error.png", compress_level=1)
     _save_detail(_displayed(restored[_window(detail)], image), folder / "detail.webp")
     _save_detail(_coloured(error[_window(detail)], error_scale), folder / "error-detail.webp")
+
+
+def _largest_error(original: np.ndarray, restored: np.ndarray) -> np.ndarray:
+    # NumPy's own reduction is slow along a short last axis.
+    return reduce(np.maximum, np.moveaxis(np.atleast_3d(np.abs(np.subtract(original, restored, dtype=float))), 2, 0))
 
 
 def _window(detail: list[int]) -> Window:

@@ -28,6 +28,7 @@ class Comparison:
     too_few: int
     low_db: float | None
     high_db: float | None
+    by_image: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,14 @@ def summarise(rows: list[Row], labels: list[str], reference: str) -> Summary:
     done = {label: [row for row in groups[label] if row["status"] == "ok"] for label in labels}
     settings = list(dict.fromkeys(row["setting"] for row in rows if row["setting"]))
     curves = len({row["target_bpp"] for row in rows} - {None}) > 1 and len(labels) > 1
+    gains = _coding_gains(done)
     lines = [
         Line(
             series=label,
             rank=None,
             bd_rate=_compared(done[label], done[reference]) if curves and label != reference else None,
             settings={setting: _means(group) for setting, group in grouped(done[label], "setting").items()},
-            values=_values(done[label]),
+            values=_values(done[label]) | {"coding_gain_db": gains.get(label)},
             failed_settings=list(grouped((row for row in groups[label] if row["error"]), "setting")),
         )
         for label in labels
@@ -117,12 +119,23 @@ def _scores(lines: list[Line], done: dict[str, list[Row]], reference: str) -> tu
         ("psnr_db", -1, lambda row: row["target_bpp"] and math.isfinite(row["psnr_db"])),
         ("psnr_db", -1, lambda row: row["keep"] and row["keep"] < 1 and math.isfinite(row["psnr_db"])),
         ("bpp", 1, lambda row: row["lossless"]),
-        ("coding_gain_db", -1, lambda row: row["coding_gain_db"] is not None),
     ]
     for column, sign, wanted in criteria:
         if shared := shared_rows(done, wanted):
             return column, sign, {label: fmean(row[column] for row in rows) for label, rows in shared.items()}
-    return "", 1, {}
+    gains = _coding_gains(done)
+    return "coding_gain_db" if gains else "", -1, gains
+
+
+def _coding_gains(done: dict[str, list[Row]]) -> dict[str, float]:
+    """Each series' mean over the images for which all that have a coding gain have one."""
+    known = {
+        label: {row["image"]: row["coding_gain_db"] for row in rows if row["coding_gain_db"] is not None}
+        for label, rows in done.items()
+    }
+    gains = {label: found for label, found in known.items() if found}
+    shared = set.intersection(*map(set, gains.values())) if gains else set()
+    return {label: fmean(found[image] for image in shared) for label, found in gains.items() if shared}
 
 
 def _known(rows: list[Row], column: str) -> list[Any]:
@@ -145,7 +158,7 @@ def _means(rows: list[Row]) -> Mean:
 
 def _values(rows: list[Row]) -> dict[str, Any]:
     each_image = [group[0] for group in grouped(rows, "image").values()]
-    values = {key: _over(fmean, _known(each_image, key)) for key in ("coding_gain_db", "redundancy")}
+    values = {"redundancy": _over(fmean, _known(each_image, "redundancy"))}
     for synthesis in ("exact", "paper"):
         values[f"{synthesis}_max_abs_error"] = _over(max, _known(each_image, f"{synthesis}_max_abs_error"))
         values[f"{synthesis}_psnr_db"] = _over(mean_psnr, _known(each_image, f"{synthesis}_psnr_db"))
@@ -185,4 +198,5 @@ def _compared(rows: list[Row], reference: list[Row]) -> Comparison:
         too_few=len(ours.keys() | theirs.keys()) - len(usable),
         low_db=_over(median, [delta.low_db for delta in deltas.values()]),
         high_db=_over(median, [delta.high_db for delta in deltas.values()]),
+        by_image=dict(zip(deltas, percents, strict=True)),
     )

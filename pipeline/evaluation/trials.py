@@ -59,7 +59,10 @@ class Target:
 
 @dataclass(frozen=True)
 class Trial:
-    """`method` is a bank, one of the coder's own choices, or the name of a standard codec."""
+    """`method` is a bank, one of the coder's own choices, or the name of a standard codec.
+
+    A `supporting` trial only gives round-trip errors and a mosaic to other rows, so it takes no SSIM or error image.
+    """
 
     method: Scheme | str
     target: Target
@@ -68,6 +71,7 @@ class Trial:
     synthesis: Synthesis = "exact"
     tile: int | None = None
     fast: bool = False
+    supporting: bool = False
 
 
 def _timed(function: Callable[[], _Result]) -> tuple[_Result, float]:
@@ -165,12 +169,13 @@ def _rate(data: bytes, image: Image) -> Record:
 def _judged(
     entry: Entry, source: Source, image: Image, restored: Any, trial: Trial, pictures: bool, bands: Bands | None = None
 ) -> Record:
-    record: Record = compare(image.pixels, restored, image.peak)
+    record: Record = compare(image.pixels, restored, image.peak, ssim=not trial.supporting)
     if pictures:
         scale = record["max_abs_error"] if trial.target == Target() else image.peak * _ERROR_SHARE_OF_PEAK
         record["error_scale"] = scale
         with entry.new_pictures() as folder:
-            save_comparison(image, restored, folder, detail=source.facts["detail"], error_scale=scale)
+            if not trial.supporting:
+                save_comparison(image, restored, folder, detail=source.facts["detail"], error_scale=scale)
             if bands is not None:
                 mosaic, record["bands"] = draw_mosaic(bands, image.peak)
                 mosaic.save(folder / "mosaic.png", compress_level=1)

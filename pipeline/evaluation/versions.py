@@ -14,7 +14,7 @@ DESIGN_CODE = ("filters",)
 MEASURING_CODE = ("filters", "datasets", "pipeline.transform", "pipeline.coding", "pipeline.evaluation")
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-image", "pillow", "imagecodecs", "tifffile")
-_CODECS = {"openjpeg": "jpg_2000", "libjpeg": "jpg", "libwebp": "webp", "libavif": "avif"}
+_CODECS = {"openjpeg": "jpg_2000", "libjpeg-turbo": "libjpeg_turbo", "libwebp": "webp", "libavif": "avif"}
 _SUFFIXES = (".py", ".json", ".npz")
 
 

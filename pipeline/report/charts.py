@@ -154,6 +154,8 @@ class Charts:
         ticks = sorted({row["target_bpp"] or row["keep"] for found in rows.values() for row in found})
         ticks = ticks[:: -(-len(ticks) // 8)]
         axes.set_xscale("log")
+        # At a single rate, the axis would otherwise magnify the slight differences between the rates reached.
+        axes.set_xlim(min(axes.get_xlim()[0], ticks[0] / 1.08), max(axes.get_xlim()[1], ticks[-1] * 1.08))
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
         return _with_legend(axes)
@@ -231,8 +233,10 @@ def _figure(axes: Axes) -> Figure:
 def _with_legend(axes: Axes) -> Figure:
     # Passed outright, since matplotlib would hide a label that starts with an underscore.
     labels = [_short(str(line.get_label())) for line in axes.lines]
-    columns = min(max(60 // (max(map(len, labels)) + 7), 1), 4)
+    rows = math.ceil(len(labels) / min(max(62 // (max(map(len, labels)) + 7), 1), 5))
     figure = _figure(axes)
-    figure.set_figheight(3.35 + 0.17 * math.ceil(len(labels) / columns))
-    figure.legend(axes.lines, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+    figure.set_figheight(3.35 + 0.17 * rows)
+    figure.legend(
+        axes.lines, labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows), columnspacing=1.2
+    )
     return figure

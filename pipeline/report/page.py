@@ -30,13 +30,14 @@ _OUR_FIGURES = re.compile(
 _NO_DATES = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}, "pdf": {"CreationDate": None}}
 _MOST_RESPONSES = 12
 _MOST_LISTED = 200
-_TEXT_COLUMNS = {"image": "Image", "series": "Bank", "setting": "Setting", "status": "Status"}
+_TEXT_COLUMNS = {"image": "Image", "series": "Bank", "setting": "Setting"}
 _NUMBER_COLUMNS = {
-    "levels": ("Levels", 0),
     "bpp": ("bpp", 4),
     "psnr_db": ("PSNR, dB", 2),
     "ssim": ("SSIM", 4),
     "max_abs_error": ("Max error", None),
+    "bd_rate": ("Image's BD-rate, %", 1),
+    "levels": ("Levels", 0),
     "coding_gain_db": ("Gain, dB", 2),
     "paper_psnr_db": ("Paper synthesis, dB", 2),
 }
@@ -119,22 +120,23 @@ def _responses(results: Results, out: Path) -> list[dict[str, Any]]:
 
 def _row_table(results: Results) -> dict[str, Any]:
     """The rows as short lists, with each text held once, which keeps 20,000 of them near a megabyte."""
+    rates = {line.series: line.bd_rate.by_image for line in results.summary.lines if line.bd_rate}
+    rows = [{**row, "bd_rate": rates.get(row["series"], {}).get(row["image"])} for row in results.rows]
+    words = _TEXT_COLUMNS | ({"status": "Status"} if results.failures else {})
+    numbers = {key: shown for key, shown in _NUMBER_COLUMNS.items() if any(row[key] is not None for row in rows)}
     texts: dict[str, int] = {}
-    numbers = {
-        key: shown for key, shown in _NUMBER_COLUMNS.items() if any(row[key] is not None for row in results.rows)
-    }
 
     def short(value: float | None, places: int | None) -> float | None:
         return value and (float(f"{value:.3g}") if places is None else round(value, places))
 
-    rows = [
-        [texts.setdefault(row[key] or "", len(texts)) for key in _TEXT_COLUMNS]
+    cells = [
+        [texts.setdefault(row[key] or "", len(texts)) for key in words]
         + [short(row[key], places) for key, (_, places) in numbers.items()]
-        for row in results.rows
+        for row in rows
     ]
-    columns = [{"title": title, "text": True} for title in _TEXT_COLUMNS.values()]
+    columns: list[dict[str, Any]] = [{"title": title, "text": True} for title in words.values()]
     columns += [{"title": title, "places": places} for title, places in numbers.values()]
-    return {"columns": columns, "texts": list(texts), "rows": rows}
+    return {"columns": columns, "texts": list(texts), "rows": cells}
 
 
 def _finite(value: Any) -> Any:

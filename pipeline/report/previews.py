@@ -13,7 +13,7 @@ from subband.pipeline.evaluation.gallery import Exhibit
 from subband.pipeline.evaluation.results import Results
 from subband.pipeline.evaluation.sources import Source
 
-_BUDGET = 6_000_000
+_BUDGET = 4_000_000
 _MOST_IMAGES = 6
 _MOSAIC_SIDE = 900
 

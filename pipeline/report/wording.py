@@ -47,6 +47,8 @@ def cautions(results: Results) -> list[str]:
     summary, notes = results.summary, []
     if any(cell.endswith(FEWER) for column in quality_columns(results) for cell in column.cells):
         notes.append(f"A figure marked {FEWER} is over fewer than the {count(results.images_read, 'image')} read.")
+    if len({row["peak"] for row in results.rows} - {None}) > 1:
+        notes.append("The images have different peaks, and a max error is in the units of its own image.")
     for line in summary.lines:
         if line.bd_rate and line.bd_rate.apart:
             images = count(line.bd_rate.apart, "image")
