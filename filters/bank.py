@@ -131,8 +131,11 @@ class Bank(Scheme):
         """Rows and columns beyond which the impulse responses sum to less than `tolerance`, in whole periods."""
         known = vars(self).setdefault("_halos", {})
         if tolerance not in known:
-            known[tolerance] = measure_halo(self, tolerance)
+            known[tolerance] = self._measure_halo(tolerance)
         return known[tolerance]
+
+    def _measure_halo(self, tolerance: float) -> Pair:
+        return measure_halo(self, tolerance)
 
     def adapted(self, grid: Grid) -> Bank:
         """The form of this bank that splits a band lying on `grid`."""

@@ -11,24 +11,29 @@ from subband.filters.grid import Pair
 if TYPE_CHECKING:
     from subband.filters.bank import Bank
 
-LONGEST_HALO = 768
-"""Samples. A longer tail means poles so near the unit circle that tiles and periodic edges would be impractical."""
+# Probes grow with the tail, and so do the windows of a periodic image. These many samples keep both practical.
+_LONGEST_FOR_SIGNALS, _LONGEST = 2048, 768
 
 
-def measure_halo(bank: Bank, tolerance: float) -> Pair:
+class LongTail(ValueError):
+    """A bank whose poles lie so near the unit circle that it has no usable halo."""
+
+
+def measure_halo(bank: Bank, tolerance: float, *, signal: bool = False) -> Pair:
     """Rows and columns, in whole periods, beyond which analysis and synthesis responses sum to under `tolerance`."""
     period = np.array(bank.period)
-    radius = np.maximum(-(-64 // period), 6)
+    radius = np.maximum(-(-64 // period), 6) * [1, not signal]
+    longest = _LONGEST_FOR_SIGNALS if signal else _LONGEST
     while True:
         reach = _reach(bank, radius, tolerance)
         # The tail is known only where the probe holds a good stretch beyond it.
         short = reach > 0.8 * radius
         if not short.any():
             return int(reach[0] * period[0]), int(reach[1] * period[1])
-        if (reach * period).max() > LONGEST_HALO:
-            raise ValueError(
-                f"{bank.name} rings for more than {LONGEST_HALO} samples before it falls below {tolerance:g}; "
-                "widen its transition band or raise the tolerance"
+        if (reach * period).max() > longest:
+            raise LongTail(
+                f"{bank.name} rings for more than {longest} samples before it falls below {tolerance:g}; "
+                "widen its transition band, or use the symmetric boundary"
             )
         radius[short] *= 2
 

@@ -23,12 +23,22 @@ from subband.pipeline.coding.tile import encode_tile
 from subband.pipeline.coding.workspace import Workspace
 from subband.pipeline.transform.multilevel import check_pixels
 
-LOSSY = {"cdf97": 8, "pfb": 8, "allpass": 2, "qqmf": 2, "pqmf": 1.5, "pfb-paper": 1, "directional": 1.5, "cdf53": 0.5}
-LOSSLESS = {"dd137": 3, "cdf53": 1}
+SHARES = {
+    "cdf97": 10,
+    "pfb": 3,
+    "pfb8": 3,
+    "allpass": 2,
+    "qqmf": 2,
+    "pqmf": 1.5,
+    "pfb-paper": 1,
+    "directional": 2,
+    "cdf53": 0.5,
+}
 WIDE = network.INPUTS + network.TRAITS
 SIZES = [(WIDE, network.FIRST), (network.FIRST, network.SECOND), (network.SECOND, network.OUTPUTS)]
 LARGEST_SYMBOL = 70
 BATCH = 1024
+ERROR_WEIGHT = 3.0
 
 Parameters = list[np.ndarray]
 
@@ -61,35 +71,33 @@ def random_crop(photos: list[np.ndarray], rng: np.random.Generator) -> np.ndarra
     top, left = (rng.integers(size - side + 1) for size in photo.shape[:2])
     crop = Image.fromarray(photo[top : top + side, left : left + side]).resize((384, 384), Image.Resampling.LANCZOS)
     pixels = np.rot90(np.asarray(crop.convert("L") if rng.random() < 0.1 else crop), rng.integers(4)).astype(float)
-    grain = (
-        rng.normal(size=pixels.shape) * rng.uniform(0, 1)
-        + np.atleast_3d(rng.normal(size=(384, 384))).squeeze()[(..., *[None] * (pixels.ndim - 2))]
-    )
-    return np.clip(np.rint(pixels + grain * max(rng.uniform(-2, 2), 0)), 0, 255).astype(np.uint8)
+    grain = rng.normal(size=(384, 384, 1)) + rng.normal(size=np.atleast_3d(pixels).shape) * rng.random()
+    noisy = pixels + grain.reshape(pixels.shape) * max(rng.uniform(-2, 2), 0)
+    return np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
 
 
 def collect(photos: list[np.ndarray], priors: network.Priors, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows of inputs, traits, quantiser and symbol from coding `count` crops."""
+    """Rows of inputs, traits, quantiser, symbol and error from coding `count` crops."""
     rows = []
     for _ in range(count):
         modes: list[Mode] = ["trellis", "scalar", "lossless"]
         mode = modes[rng.choice(3, p=[0.8, 0.11, 0.09])]
-        shares = LOSSLESS if mode == "lossless" else LOSSY
-        bank = load_bank(str(rng.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values()))))
+        name = str(rng.choice(list(SHARES), p=np.array(list(SHARES.values())) / sum(SHARES.values())))
+        levels = 0 if mode == "lossless" and rng.random() < 0.3 else None
+        choice = load_bank("cdf53" if mode == "lossless" else name), levels
         pixels = random_crop(photos, rng)
-        (header,) = describe_image(pixels, check_pixels(pixels, None), [bank], None, "symmetric", mode, None)
+        (header,) = describe_image(pixels, check_pixels(pixels, None), [choice], "symmetric", mode, None)
         encoder = Encoder(pixels, header, Workspace())
         header = dataclasses.replace(encoder.header, step_code=search.step_code(2 ** rng.uniform(1.5, 6.3)))
         layout, coefficients = gather(header, encoder.family, encoder.bands, encoder.tiles[0])
-        samples = np.full((layout.size, network.INPUTS + 3), -1, np.int16)
+        samples = np.full((layout.size, network.INPUTS + 4), -1, np.int16)
         encode_tile(layout, coefficients, settings_for(header), priors=priors, samples=samples)
-        # A bit matters more in a small file, so every crop gives the same number of rows, whatever its rate.
-        quiet = samples[:, -1]
-        chances = np.where(quiet == 0, 1.0, 0.03 * (quiet > 0))
-        picked = np.flatnonzero(rng.random(layout.size) < chances * 40_000 / chances.sum())
+        # A bit matters more in a small file, so every crop gives about the same number of rows, whatever its rate.
+        chances = samples[:, -1] == 0
+        picked = np.flatnonzero(rng.random(layout.size) < chances * 40_000 / max(chances.sum(), 1))
         units = np.searchsorted(layout.table[:, 0], picked, side="right") - 1
         traits = layout.traits[units] << network.ACTIVATION_BITS - 4
-        rows.append(np.hstack([samples[picked, : network.INPUTS], traits, samples[picked, -3:-1]]).astype(np.int16))
+        rows.append(np.hstack([samples[picked, : network.INPUTS], traits, samples[picked, -4:-1]]).astype(np.int16))
     return np.concatenate(rows)
 
 
@@ -107,18 +115,20 @@ def decision_tables() -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit(parameters: Parameters, rows: np.ndarray, steps: int, rate: float, rng: np.random.Generator) -> float:
-    """Adam on the decisions' cross-entropy, in place. Returns the bits a symbol over the last batches."""
+    """Adam on the decisions' cross-entropy and the restored values' squared error, in place. Returns the bits a symbol over the last batches."""
     asked, answers = decision_tables()
     means, squares = ([np.zeros_like(values) for values in parameters] for _ in range(2))
     losses = []
     for step in range(1, steps + 1):
         batch = rows[rng.integers(len(rows), size=BATCH)]
-        label = batch[:, -2], np.clip(batch[:, -1], -LARGEST_SYMBOL, LARGEST_SYMBOL)
+        label = batch[:, -3], np.clip(batch[:, -2], -LARGEST_SYMBOL, LARGEST_SYMBOL)
         layers = [batch[:, :WIDE] * np.float32(2**-network.ACTIVATION_BITS)]
         for index in (0, 2):
             layers.append(np.maximum(layers[-1] @ parameters[index] + parameters[index + 1], 0))
         logits = np.clip(layers[-1] @ parameters[4] + parameters[5], -30, 30)
         error = (1 / (1 + np.exp(-logits)) - answers[label]) * asked[label] / BATCH
+        restoring = np.arange(BATCH), label[0] * symbols.HEADS + symbols.RESTORING + np.sign(label[1])
+        error[restoring] = ERROR_WEIGHT * (logits[restoring] - batch[:, -1] / 1024) / BATCH
         if step > steps - 300:
             losses.append(np.sum(np.logaddexp(0, logits * (1 - 2 * answers[label])) * asked[label]) / BATCH / np.log(2))
         size = rate * min(step / 200, 1 - step / (steps + 1))

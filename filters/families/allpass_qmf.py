@@ -23,6 +23,37 @@ def _denominator(name: str, values: ArrayLike) -> np.ndarray:
     return polynomial
 
 
+class _Branch:
+    """One all-pass on a finite column.
+
+    It runs as a normalised lattice, which is orthogonal however near the unit circle its poles lie. The first samples
+    become its starting state and its final state becomes the last samples, so nothing is added. The map between
+    samples and state is the least rotation and stretch that takes a constant to the state that a constant leaves.
+    """
+
+    def __init__(self, denominator: np.ndarray) -> None:
+        order = len(denominator) - 1
+        self.reflections, remainder = np.zeros(order), denominator
+        for section in reversed(range(order)):
+            reflection = self.reflections[section] = remainder[-1]
+            remainder = (remainder - reflection * remainder[::-1])[:-1] / (1 - reflection**2)
+        steady = np.cumprod(np.sqrt((1 - self.reflections) / (1 + self.reflections))[::-1])
+        flat, length = np.ones(order) / np.sqrt(order or 1), np.linalg.norm(steady) or 1
+        aim = steady / length
+        self.to_state = np.eye(order) - np.outer(flat + aim, flat + aim) / (1 + flat @ aim)
+        self.to_state += np.outer(aim, flat) * (1 + length / np.sqrt(order or 1))
+        self.from_state = np.linalg.inv(self.to_state)
+
+    def run(self, samples: np.ndarray, parity: int, *, backwards: bool) -> None:
+        order, branch = len(self.reflections), samples[parity::2]
+        if not 0 < order < len(branch):
+            return
+        first, last = (branch[-order:], branch[:order]) if backwards else (branch[:order], branch[-order:])
+        first[:] = np.einsum("ij,jk->ik", self.to_state, first)
+        rows.lattice(samples, parity, self.reflections, backwards)
+        last[:] = np.einsum("ij,jk->ik", self.from_state, last)
+
+
 @dataclass(eq=False)
 class AllpassBank(SeparableBank):
     """H₀, H₁ = (A₀(z²) ± z·A₁(z²))/√2 with the all-passes' delays removed, on signals or separably on images.
@@ -43,6 +74,7 @@ class AllpassBank(SeparableBank):
         super().__post_init__()
         self.first, self.second = _denominator("first", self.first), _denominator("second", self.second)
         self.passband_edge = band_edge("passband_edge", self.passband_edge, np.pi / 2)
+        self.branches = _Branch(self.first), _Branch(self.second)
 
     def response_1d(self, w: ArrayLike) -> np.ndarray:
         advance = np.exp(1j * np.asarray(w))
@@ -51,15 +83,15 @@ class AllpassBank(SeparableBank):
         return np.stack([even + odd, even - odd]) * _HALF
 
     def split_columns(self, samples: np.ndarray) -> None:
-        for parity, polynomial in enumerate((self.first, self.second)):
-            rows.allpass(samples, parity, polynomial[1:].astype(samples.dtype), False)
+        for parity, branch in enumerate(self.branches):
+            branch.run(samples, parity, backwards=False)
         rows.mix_pairs(samples, np.array([[_HALF, _HALF], [_HALF, -_HALF]], samples.dtype), 1 / _HALF)
 
     def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
         rows.mix_pairs(samples, np.array([[_HALF, _HALF], [_HALF, -_HALF]], samples.dtype), _HALF)
         exact = synthesis == "exact"
-        for parity, polynomial in enumerate((self.first, self.second) if exact else (self.second, self.first)):
-            rows.allpass(samples, parity, polynomial[1:].astype(samples.dtype), exact)
+        for parity, branch in enumerate(self.branches if exact else self.branches[::-1]):
+            branch.run(samples, parity, backwards=exact)
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         return {"first": round_to_bits(self.first, bits), "second": round_to_bits(self.second, bits)}

@@ -63,7 +63,7 @@ class LiftingBank(SeparableBank):
         for index in reversed(range(len(self.steps))):
             self._lift(samples, index, -1.0)
 
-    def halo(self, tolerance: float) -> tuple[int, int]:
+    def _measure_halo(self, tolerance: float) -> tuple[int, int]:
         # Rounding would hide the tails from a probe, and the support is known anyway.
         reach = -(-len(self.steps) * (2 * self.steps.shape[1] - 1) // 2) * 2
         return reach, reach if self.counts[1] > 1 else 0

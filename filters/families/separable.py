@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.grid import Pair
+from subband.filters.halo import measure_halo
 from subband.filters.kernels.cosets import transposed
 
 
@@ -62,6 +63,10 @@ class SeparableBank(Bank):
 
     def for_signals(self) -> Bank:
         return self.variant(counts=(2, 1))
+
+    def _measure_halo(self, tolerance: float) -> Pair:
+        reach, _ = measure_halo(self.for_signals(), tolerance / 2, signal=True)
+        return reach, reach if self.counts[1] > 1 else 0
 
     def band_shape(self, channel: int, shape: Pair) -> Pair:
         down, across = divmod(channel, self.counts[1])

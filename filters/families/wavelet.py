@@ -33,6 +33,17 @@ class PywtBank(SeparableBank):
         self.filters = real_array("filters", self.filters, (2,), 256)
         if len(self.filters) != 4 or self.filters.shape[1] % 2 or not self.filters.size:
             raise ValueError("filters must be four rows of the same even length")
+        lowpass, highpass = self.filters[:2]
+        self.mirror = None
+        if np.allclose(lowpass, lowpass[::-1]) and np.allclose(highpass, -highpass[::-1]):
+            self.mirror = "between samples"
+        elif np.allclose(lowpass, np.roll(lowpass[::-1], 1)) and np.allclose(highpass, np.roll(highpass[::-1], -1)):
+            self.mirror = "on a sample"
+
+    @property
+    def exact_at_edges(self) -> bool:  # type: ignore[override]
+        """Linear-phase filters turn a mirrored image into mirrored bands, so they need no margin."""
+        return self.mirror is not None
 
     def _wavelet(self) -> object:
         return _pywt().Wavelet(self.name, filter_bank=self.filters.tolist())
@@ -45,14 +56,22 @@ class PywtBank(SeparableBank):
     # Periodization fixes the alignment. It runs on a padded copy, so that nothing wraps into the rows that are kept.
     def split_columns(self, samples: np.ndarray) -> None:
         pad = self.filters.shape[1]
-        extended = np.pad(samples, ((pad, pad), (0, 0)), mode="symmetric")
+        extended = np.pad(
+            samples, ((pad, pad), (0, 0)), mode="reflect" if self.mirror == "on a sample" else "symmetric"
+        )
         for parity, band in enumerate(_pywt().dwt(extended, self._wavelet(), "periodization", axis=0)):
             samples[parity::2] = band[pad // 2 : -pad // 2]
 
     def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
         pad = self.filters.shape[1]
-        extended = np.pad(samples, ((pad, pad), (0, 0)))
-        samples[:] = _pywt().idwt(extended[::2], extended[1::2], self._wavelet(), "periodization", axis=0)[pad:-pad]
+        if self.mirror == "on a sample":
+            extended = np.pad(samples, ((pad, pad), (0, 0)), mode="reflect")
+            lowpass, highpass = extended[::2], extended[1::2]
+        else:
+            count, pads = len(samples) // 2, ((pad // 2, pad // 2), (0, 0))
+            lowpass, highpass = (np.pad(samples[parity::2], pads, mode="symmetric") for parity in (0, 1))
+            highpass[(np.arange(len(highpass)) - pad // 2) // count % 2 == 1] *= -1
+        samples[:] = _pywt().idwt(lowpass, highpass, self._wavelet(), "periodization", axis=0)[pad:-pad]
 
 
 def named_wavelet(name: str) -> PywtBank:

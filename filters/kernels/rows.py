@@ -13,26 +13,20 @@ def _mirrored(row: int, rows: int) -> int:
     return row if row < rows else 2 * rows - 2 - row
 
 
-@inlined
-def _add_rows(samples: np.ndarray, row: int, one: int, two: int, weight: float, other_weight: float) -> None:
-    cols = samples.shape[1]
-    whole = cols - cols % LANES
-    first, second = filled(samples, weight), filled(samples, other_weight)
-    for col in range(0, whole, LANES):
-        total = load(samples, row * cols + col) + first * load(samples, one * cols + col)
-        store(samples, row * cols + col, total + second * load(samples, two * cols + col))
-    for col in range(whole, cols):
-        samples[row, col] += weight * samples[one, col] + other_weight * samples[two, col]
-
-
 @kernel
 def lift(samples: np.ndarray, parity: int, taps: np.ndarray) -> None:
     """Add taps[k]·(x[n − 2k − 1] + x[n + 2k + 1]) to the rows n of one parity, mirroring at the ends."""
-    rows = len(samples)
+    rows, cols = samples.shape
+    whole = cols - cols % LANES
     for row in range(parity, rows, 2):
         for tap in range(len(taps)):
             above, below = _mirrored(row - 2 * tap - 1, rows), _mirrored(row + 2 * tap + 1, rows)
-            _add_rows(samples, row, above, below, taps[tap], taps[tap])
+            weight = spread(taps, tap)
+            for col in range(0, whole, LANES):
+                pair = load(samples, above * cols + col) + load(samples, below * cols + col)
+                store(samples, row * cols + col, load(samples, row * cols + col) + weight * pair)
+            for col in range(whole, cols):
+                samples[row, col] += taps[tap] * (samples[above, col] + samples[below, col])
 
 
 @kernel
@@ -65,19 +59,34 @@ def mix_pairs(samples: np.ndarray, matrix: np.ndarray, single: float) -> None:
             samples[rows - 1, col] *= single
 
 
-@kernel
-def allpass(samples: np.ndarray, parity: int, taps: np.ndarray, backwards: bool) -> None:
-    """y[n] = x[n] + Σ taps[k]·(x[n + 2k + 2] − y[n − 2k − 2]) on the rows of one parity, or its exact inverse.
+@inlined
+def _rotate_rows(samples: np.ndarray, one: int, two: int, cosine: float, sine: float) -> None:
+    cols = samples.shape[1]
+    whole = cols - cols % LANES
+    along, across = filled(samples, cosine), filled(samples, sine)
+    for col in range(0, whole, LANES):
+        first, second = load(samples, one * cols + col), load(samples, two * cols + col)
+        store(samples, one * cols + col, along * first - across * second)
+        store(samples, two * cols + col, across * first + along * second)
+    for col in range(whole, cols):
+        upper, lower = samples[one, col], samples[two, col]
+        samples[one, col], samples[two, col] = cosine * upper - sine * lower, sine * upper + cosine * lower
 
-    A term that would reach past either end is left out.
+
+@kernel
+def lattice(samples: np.ndarray, parity: int, reflections: np.ndarray, backwards: bool) -> None:
+    """A normalised all-pass lattice with its delay removed, on the rows of one parity; or its inverse.
+
+    Section p rotates each row with the one p before it. The first rows serve as the state, and the last are left as it.
     """
-    rows = len(samples)
-    count = (rows - parity + 1) // 2
-    for index in range(count):
-        row = parity + 2 * (count - 1 - index if backwards else index)
-        for tap in range(min(len(taps), index, count - 1 - index)):
-            distance = -2 * tap - 2 if backwards else 2 * tap + 2
-            _add_rows(samples, row, row + distance, row - distance, taps[tap], -taps[tap])
+    order, count = len(reflections), (len(samples) - parity + 1) // 2
+    cosines = np.sqrt(1 - reflections**2)
+    for index in range(order, count):
+        row = parity + 2 * (count - 1 + order - index if backwards else index)
+        for turn in range(order):
+            section = turn if backwards else order - 1 - turn
+            sine = -reflections[section] if backwards else reflections[section]
+            _rotate_rows(samples, row, row - 2 * section - 2, cosines[section], sine)
 
 
 @kernel

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from subband.filters.bank import Scheme
 from subband.filters.catalogue import BankLike, load_bank
 from subband.pipeline.coding import search
 from subband.pipeline.coding.container import DTYPES, MOST_PLANES, Header, read_container
@@ -23,9 +24,9 @@ from subband.pipeline.transform.multilevel import check_pixels
 from subband.pipeline.transform.plan import Key, make_plan
 from subband.pipeline.transform.stage import Boundary, Source, slices
 
-# The first of each is the default, and `auto` tries them all.
-_LOSSY_BANKS = ("cdf97", "pfb", "allpass")
-_LOSSLESS_BANKS = ("dd137", "cdf53")
+# Banks and depths. The first of each is the default, and `auto` tries them all.
+_LOSSY_CHOICES = (("cdf97", None), ("allpass", None), ("pfb", None), ("pfb8", None))
+_LOSSLESS_CHOICES = (("cdf53", None), ("cdf53", 0))
 
 
 def read_header(data: bytes) -> Header:
@@ -79,12 +80,13 @@ def encode_with_bits(
     """As `encode`, and also the bits that each band took."""
     target = _Target(bpp, psnr, step, lossless)
     mode: Mode = "lossless" if lossless else "scalar" if fast else "trellis"
-    defaults = _LOSSLESS_BANKS if lossless else _LOSSY_BANKS
-    banks = [load_bank(name) for name in (defaults if bank == "auto" else defaults[:1] if bank is None else [bank])]
+    usual = _LOSSLESS_CHOICES if lossless else _LOSSY_CHOICES
+    named = usual if bank == "auto" else usual[:1] if bank is None else ((bank, None),)
+    choices = [(load_bank(name), depth if levels is None else levels) for name, depth in named]
     pixels, axes = _checked_image(pixels, channel_axis)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="subband-"))) if is_large(axes) else None
-        headers = describe_image(pixels, axes, banks, levels, boundary, mode, peak)
+        headers = describe_image(pixels, axes, choices, boundary, mode, peak)
         encoder = Encoder(pixels, headers[0], Workspace(folder))
         coded = target.meet(encoder)
         if len(headers) > 1:
@@ -104,25 +106,30 @@ def _checked_image(pixels: Any, channel_axis: int | None) -> tuple[Source, Axes]
 
 
 def describe_image(
-    pixels: Source, axes: Axes, banks: list[Any], levels: int | None, boundary: Boundary, mode: Mode, peak: float | None
+    pixels: Source,
+    axes: Axes,
+    choices: list[tuple[Scheme, int | None]],
+    boundary: Boundary,
+    mode: Mode,
+    peak: float | None,
 ) -> list[Header]:
-    """A header for each of `banks` that can take `levels`."""
+    """A header for each bank and depth that the image can take."""
     dtype = np.dtype(pixels.dtype.name)
     span = 2 ** (8 * dtype.itemsize) - 1
     if peak is not None and not (isinstance(peak, numbers.Real) and 1 <= peak <= span and peak % 1 == 0):
         raise ValueError(f"peak must be a whole number from 1 to {span} for {dtype} samples, not {peak!r}")
-    depths, errors = {}, []
-    for bank in banks:
+    plans, errors = [], []
+    for bank, levels in dict.fromkeys(choices):
         try:
-            depths[bank] = make_plan(bank, axes.spatial, np.dtype(float), levels=levels, boundary=boundary).levels
+            plans.append(make_plan(bank, axes.spatial, np.dtype(float), levels=levels, boundary=boundary))
         except ValueError as error:
             errors.append(error)
-    if not depths:
+    if not plans:
         raise errors[0]
     windows = (np.asarray(pixels[slices(tile)]) for tile in tiles((axes.spatial[0], axes.spatial[1])))
     ends = [int(end) for window in windows for end in (window.min(), window.max())]
     described = axes, dtype, span if peak is None else int(peak), (min(ends), max(ends))
-    return [Header(*described, bank, depth, boundary, mode) for bank, depth in depths.items()]
+    return [Header(*described, plan.scheme, plan.levels, boundary, mode) for plan in plans]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What is known around a coefficient when its turn comes: the network's inputs, and a prediction of its value."""
+"""The sizes that are known around a coefficient when its turn comes, as the network's inputs."""
 
 from typing import NamedTuple
 
@@ -22,16 +22,15 @@ from subband.pipeline.coding.layout import (
     TOP,
 )
 from subband.pipeline.coding.network import ACTIVATION_BITS, INPUTS, LOG_ENTRIES
+from subband.pipeline.coding.vectors import copy_four, store_four
 
-TERMS = 24
-"""Signed values that the linear prediction weighs."""
+OWN_GROUPS = 4
+"""The fours of inputs that follow those of the references."""
 
-QUIET_CLASSES = 4
-FRACTION = 4
-"""Binary places of a prediction."""
+QUIET_CLASSES = 2 * 3**3 * 4
 
 _LARGEST_SIZE = 1 << 22
-_LARGEST_TERM = 1 << 12
+_ONE = 1 << ACTIVATION_BITS
 
 
 class Context(NamedTuple):
@@ -39,9 +38,9 @@ class Context(NamedTuple):
 
     signed: np.ndarray
     sizes: np.ndarray
-    logs: np.ndarray
-    blurred: np.ndarray
-    """The logarithm of a weighted 3×3 sum of `sizes`, filled when a band is complete."""
+    records: np.ndarray
+    """Four logarithms for each coefficient: of its size; and, once its band is complete, of the 3×3 sum of sizes
+    around it and of the sizes just after and just before it."""
     logarithms: np.ndarray
     columns: np.ndarray
     """For each column and reference, the column of the reference that lies at the same place."""
@@ -49,7 +48,6 @@ class Context(NamedTuple):
     """For each reference, where the row that lies at the same place starts; then the references' pitches."""
     above: np.ndarray
     inputs: np.ndarray
-    terms: np.ndarray
 
 
 @inlined
@@ -83,6 +81,8 @@ def begin_band(context: Context, table: np.ndarray, unit: int) -> None:
             context.columns[col * REFERENCE_COUNT + slot] = _same_place(table, unit, other, col, LEFT, ACROSS, COLS)
     for col in range(table[unit, COLS]):
         context.above[col] = 0
+    for index in range(INPUTS):
+        context.inputs[index] = 0
 
 
 @bare_kernel
@@ -92,22 +92,25 @@ def begin_row(context: Context, table: np.ndarray, unit: int, row: int) -> None:
         place = _same_place(table, unit, other, row, TOP, DOWN, ROWS)
         context.bases[slot] = table[other, START] + place * table[other, PITCH]
     previous = table[unit, START] + (row - 1) * table[unit, PITCH]
+    total = at(context.sizes, previous) + at(context.sizes, previous + 1) + at(context.sizes, previous + 2)
     for col in range(table[unit, COLS]):
-        total = 0
-        for offset in range(-3, 4):
-            total += at(context.sizes, previous + col + offset)
+        total += at(context.sizes, previous + col + 3) - at(context.sizes, previous + col - 4)
         context.above[col] = (context.above[col] * 3 >> 2) + total
 
 
 @bare_kernel
 def end_band(context: Context, table: np.ndarray, unit: int) -> None:
-    sizes, pitch = context.sizes, table[unit, PITCH]
+    sizes, records, pitch = context.sizes, context.records, table[unit, PITCH]
     for row in range(table[unit, ROWS]):
         start = table[unit, START] + row * pitch
         left, middle = 0, at(sizes, start - pitch) + at(sizes, start) + at(sizes, start + pitch)
         for here in range(start, start + table[unit, COLS]):
             right = at(sizes, here + 1 - pitch) + at(sizes, here + 1) + at(sizes, here + 1 + pitch)
-            context.blurred[np.uintp(here)] = logarithm(context.logarithms, left + middle + right)
+            if left + middle + right:
+                after = at(records, 4 * (here + 1)) + at(records, 4 * (here + pitch)) >> 1
+                before = at(records, 4 * (here - 1)) + at(records, 4 * (here - pitch)) >> 1
+                around = logarithm(context.logarithms, left + middle + right)
+                store_four(records, 4 * here, at(records, 4 * here), around, after, before)
             left, middle = middle, right
 
 
@@ -116,11 +119,12 @@ def remember(context: Context, here: int, signed: int, size: int) -> None:
     size = min(size, _LARGEST_SIZE)
     context.signed[np.uintp(here)] = signed
     context.sizes[np.uintp(here)] = size
-    context.logs[np.uintp(here)] = logarithm(context.logarithms, size)
+    context.records[np.uintp(4 * here)] = logarithm(context.logarithms, size)
 
 
 @inlined
-def _reference(context: Context, col: int, slot: int) -> int:
+def reference(context: Context, col: int, slot: int) -> int:
+    """The place in another band that lies where column `col` of the row in hand does."""
     return at(context.bases, slot) + at(context.columns, col * REFERENCE_COUNT + slot)
 
 
@@ -134,102 +138,49 @@ def activity(context: Context, near: np.ndarray, here: int) -> int:
 
 
 @inlined
+def _grade(value: int, middle: int) -> int:
+    return int(value > 0) + int(value > middle)
+
+
+@inlined
 def quiet_class(context: Context, col: int) -> int:
-    """For a coefficient whose own neighbours are all zero: 0 if the network must look, else a class of stillness."""
-    for slot in range(SIBLING + 2):
-        if at(context.blurred, _reference(context, col, slot)):
-            return 0
-    planes = max(
-        at(context.logs, _reference(context, col, PLANE)), at(context.logs, _reference(context, col, PLANE + 1))
+    """A coarse summary of the wider surroundings of a coefficient whose own neighbours are all zero."""
+    records, plane = context.records, 4 * reference(context, col, PLANE)
+    siblings = at(records, 4 * reference(context, col, SIBLING) + 1) + at(
+        records, 4 * reference(context, col, SIBLING + 1) + 1
     )
-    if planes > 2 << ACTIVATION_BITS or context.above[col] > 8:
-        return 0
-    return 1 + int(at(context.blurred, _reference(context, col, PLANE)) > 0) + 2 * int(context.above[col] > 0)
-
-
-@inlined
-def _follow(context: Context, near: np.ndarray, here: int, there: int, shift: int) -> int:
-    """The other plane's value, times the slope from that plane to this one among the neighbours."""
-    other = at(context.signed, there)
-    if other == 0:
-        return 0
-    product, energy = 0, 8 << 2 * shift
-    for index in range(6):
-        theirs = min(max(at(context.signed, there + near[index]), -_LARGEST_SIZE), _LARGEST_SIZE)
-        product += theirs * min(max(at(context.signed, here + near[index]), -_LARGEST_SIZE), _LARGEST_SIZE)
-        energy += theirs * theirs
-    return (other * min(max((product << 8) // energy, -1024), 1024) + 128) >> 8
-
-
-@inlined
-def predict(context: Context, near: np.ndarray, weights: np.ndarray, here: int, col: int, shift: int) -> int:
-    """The value that the signed neighbours suggest, over 2^shift and with FRACTION places."""
-    terms, signed = context.terms, context.signed
-    for index in range(6):
-        terms[index] = at(signed, here + near[index])
-    for sibling in range(2):
-        there, pitch = _reference(context, col, SIBLING + sibling), context.bases[REFERENCE_COUNT + SIBLING + sibling]
-        first = 6 + 5 * sibling
-        terms[first], terms[first + 1], terms[first + 2] = (
-            at(signed, there),
-            at(signed, there - 1),
-            at(signed, there + 1),
-        )
-        terms[first + 3], terms[first + 4] = at(signed, there - pitch), at(signed, there + pitch)
-    for back in range(2):
-        there, first = _reference(context, col, PLANE + back), 16 + 4 * back
-        terms[first] = at(signed, there)
-        # An earlier plane lies earlier in the buffer; a missing one stands at its end and has no such neighbours.
-        if there < here:
-            terms[first + 1], terms[first + 2] = at(signed, there + near[0]), at(signed, there + near[1])
-            terms[first + 3] = _follow(context, near, here, there, shift)
-        else:
-            terms[first + 1] = terms[first + 2] = terms[first + 3] = 0
-    total = 0
-    for index in range(TERMS):
-        terms[index] = min(max((terms[index] + (1 << shift >> 1)) >> shift, -_LARGEST_TERM), _LARGEST_TERM)
-        total += terms[index] * weights[index]
-    return (total + (1 << 15 - FRACTION)) >> 16 - FRACTION
-
-
-@inlined
-def learn(context: Context, weights: np.ndarray, error: int) -> None:
-    """A normalised least-mean-squares step on weights with 16 places. `weights[TERMS]` counts the steps."""
-    terms, energy = context.terms, 0
-    for index in range(TERMS):
-        energy += terms[index] * terms[index]
-    if energy == 0 or error == 0:
-        return
-    error = min(max(error, -_LARGEST_TERM << FRACTION), _LARGEST_TERM << FRACTION)
-    weights[TERMS] += 1
-    rate = 12 + 40000 // (100 + weights[TERMS])
-    gain = (error * rate << 16) // (energy + (error * error >> 2 * FRACTION - 2) + 32)
-    for index in range(TERMS):
-        weights[index] = min(max(weights[index] + ((gain * terms[index] + (1 << 15)) >> 16), -1 << 18), 1 << 18)
+    planes = max(at(records, plane), at(records, 4 * reference(context, col, PLANE + 1)))
+    grade = _grade(context.above[col], 4) + 3 * _grade(at(records, 4 * reference(context, col, PARENT) + 1), 2 * _ONE)
+    grade = 3 * grade + _grade(siblings, 2 * _ONE)
+    return 2 * (4 * grade + _grade(planes, 2 * _ONE) + int(planes > 3 * _ONE)) + int(at(records, plane + 1) > 2 * _ONE)
 
 
 @inlined
 def gather_inputs(
-    context: Context, near: np.ndarray, here: int, col: int, own: int, left: int, shift: int, hint: int, pull: int
+    context: Context,
+    groups: np.ndarray,
+    near: np.ndarray,
+    here: int,
+    col: int,
+    own: int,
+    left: int,
+    shift: int,
+    hint: int,
+    pull: int,
 ) -> None:
-    """The logarithms of the sizes all around, less `shift`; then what the prediction says."""
-    inputs, logs, table = context.inputs, context.logs, context.logarithms
-    for index in range(NEIGHBOURS):
-        inputs[index] = at(logs, here + near[index])
-    inputs[10], inputs[11] = logarithm(table, own), logarithm(table, context.above[col])
-    inputs[12] = logarithm(table, left)
-    for slot in range(REFERENCE_COUNT):
-        there = _reference(context, col, slot)
-        inputs[13 + 2 * slot], inputs[14 + 2 * slot] = at(logs, there), at(context.blurred, there)
-    first = 29
-    for slot in (PARENT, SIBLING, SIBLING + 1, PLANE):
-        there, pitch = _reference(context, col, slot), context.bases[REFERENCE_COUNT + slot]
-        # What lies ahead in a complete band tells what the band's own neighbours cannot.
-        inputs[first] = at(logs, there + 1) + at(logs, there + pitch) >> 1
-        inputs[first + 1] = at(logs, there - 1) + at(logs, there - pitch) >> 1
-        first += 2
+    """The record of each reference that `groups` names, the band's own sizes, and what the prediction says."""
+    inputs, records, table = context.inputs, context.records, context.logarithms
+    for group in range(len(groups) - OWN_GROUPS):
+        copy_four(inputs, groups[group], records, 4 * reference(context, col, groups[group] >> 2))
+    first = 4 * REFERENCE_COUNT
+    for index in (0, 4):
+        a, b = at(records, 4 * (here + near[index])), at(records, 4 * (here + near[index + 1]))
+        c, d = at(records, 4 * (here + near[index + 2])), at(records, 4 * (here + near[index + 3]))
+        store_four(inputs, first + index, a, b, c, d)
+    a, b = at(records, 4 * (here + near[8])), at(records, 4 * (here + near[9]))
+    store_four(inputs, first + 8, a, b, logarithm(table, own), logarithm(table, context.above[col]))
     if shift:
-        for index in range(INPUTS - 3):
-            inputs[index] = max(inputs[index] - (shift << ACTIVATION_BITS), 0)
-    inputs[INPUTS - 3], inputs[INPUTS - 2] = logarithm(table, hint), logarithm(table, pull)
-    inputs[INPUTS - 1] = min(shift, 1) << ACTIVATION_BITS
+        for index in range(first + 12):
+            inputs[index] = max(inputs[index] - shift * _ONE, 0)
+    a, b, c = logarithm(table, left >> shift), logarithm(table, hint), logarithm(table, pull)
+    store_four(inputs, first + 12, a, b, c, min(shift, 1) * _ONE)

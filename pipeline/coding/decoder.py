@@ -12,7 +12,6 @@ from subband.filters.text import check_choice
 from subband.pipeline.coding import colour
 from subband.pipeline.coding.container import WEIGHT_UNITS, Header, read_container
 from subband.pipeline.coding.layout import Family, lay_out, tiles
-from subband.pipeline.coding.restoration import restore
 from subband.pipeline.coding.tile import decode_tile
 from subband.pipeline.coding.workspace import Converted, Workspace, is_large
 from subband.pipeline.transform.plan import Key
@@ -25,17 +24,17 @@ _MOST_SAMPLES_ON_DISK = 2**38
 def _tile_bands(header: Header, family: Family, tile: Region, stream: bytes) -> list[tuple[Key, Region, np.ndarray]]:
     """A tile's part of each band, as (rows, cols, planes)."""
     layout = lay_out(family, tile, header.planes, header.mode)
-    values = decode_tile(layout, stream, trellis=header.mode == "trellis")
+    values = decode_tile(layout, stream, header.mode)
     parts = []
     if header.mode == "lossless":
         for number in range(len(layout.keys)):
             parts.append(layout.views(values, number) // 2)
             colour.unlift_colours(parts[-1])
     else:
-        restored, unmix = restore(layout, values), colour.mixing_matrix(header.rotation, header.planes).T
+        unmix = colour.mixing_matrix(header.rotation, header.planes).T
         for number, weight in enumerate(header.weights):
             matrix = (unmix * header.step / 2 * 2 ** (-weight / WEIGHT_UNITS)).astype(header.precision)
-            parts.append(colour.mix(matrix, layout.views(restored, number)))
+            parts.append(colour.mix(matrix, layout.views(values, number).astype(header.precision)))
     return [
         (key, crop, np.moveaxis(part, 0, -1)) for key, crop, part in zip(layout.keys, layout.crops, parts, strict=True)
     ]

@@ -22,7 +22,7 @@ from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.plan import Key
 from subband.pipeline.transform.stage import Region, Source, slices
 
-TUNING = {"trellis": (0.2, 0.0, 0.9), "scalar": (0.45, 0.0, 0.0), "lossless": (0.0, 0.0, 0.0)}
+_BIT_PRICES = {"trellis": 0.22, "scalar": 0.36, "lossless": 0.0}
 
 
 class Coded(NamedTuple):
@@ -34,7 +34,7 @@ class Coded(NamedTuple):
 
 def settings_for(header: Header) -> Settings:
     return Settings(
-        header.mode == "trellis", 2.0 if header.mode == "lossless" else 2 / header.step, *TUNING[header.mode]
+        header.mode == "trellis", 2.0 if header.mode == "lossless" else 2 / header.step, _BIT_PRICES[header.mode]
     )
 
 

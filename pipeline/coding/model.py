@@ -7,7 +7,6 @@ import numpy as np
 from subband.filters.kernels.simd import bare_kernel, inlined
 from subband.pipeline.coding.arithmetic import DECODING, POSITION, code_plain
 from subband.pipeline.coding.context import (
-    FRACTION,
     Context,
     activity,
     at,
@@ -15,14 +14,14 @@ from subband.pipeline.coding.context import (
     begin_row,
     end_band,
     gather_inputs,
-    learn,
-    predict,
+    logarithm,
     quiet_class,
     remember,
 )
 from subband.pipeline.coding.layout import COLS, LOWPASS, PITCH, ROWS, START
-from subband.pipeline.coding.network import INPUTS, OUTPUTS, Priors, evaluate
-from subband.pipeline.coding.symbols import HEADS, code_symbol, symbol_cost
+from subband.pipeline.coding.network import ACTIVATION_BITS, INPUTS, WEIGHT_BITS, Priors, evaluate
+from subband.pipeline.coding.prediction import FRACTION, TERMS, learn, predict
+from subband.pipeline.coding.symbols import HEADS, NONZERO, RESTORING, code_symbol, symbol_cost
 from subband.pipeline.coding.trellis import best_path, next_state, value_of
 
 LARGEST_INDEX = 1 << 29
@@ -30,27 +29,35 @@ LARGEST_INDEX = 1 << 29
 # What a sweep along a row does: list each coefficient's options with their costs, or code it.
 _WEIGH, _CODE = 0, 1
 
+_OUTPUT_UNIT = 1 << ACTIVATION_BITS + WEIGHT_BITS
+_LN_2 = 710
+"""Turns a difference of `logarithm`s into a logit in the network's units."""
+
 
 class Work(NamedTuple):
     """The state of a tile's coder, beside its `Context`."""
 
     coefficients: np.ndarray
-    """The encoder's input, in half steps once multiplied by `scale`."""
+    """The encoder's input, in half steps once multiplied by `scale`; or the decoder's output, in half steps."""
     values: np.ndarray
     """The quantised coefficients in half steps."""
     coder: np.ndarray
     stream: np.ndarray
+    tallies: np.ndarray
+    """For each quiet class and quantiser, the zeros and the other values seen lately."""
+    terms: np.ndarray
+    local: np.ndarray
     drift: np.ndarray
+    """Two rows: for the network, and for quiet coefficients."""
     hidden: np.ndarray
     outputs: np.ndarray
-    quiet_outputs: np.ndarray
+    """Two rows, as `drift` has."""
     costs: np.ndarray
     options: np.ndarray
     totals: np.ndarray
-    taken: np.ndarray
     chosen: np.ndarray
     samples: np.ndarray
-    """If not empty, receives for training each coefficient's inputs, quantiser and symbol, and whether it was quiet."""
+    """If not empty, receives for training each coefficient's inputs, quantiser, symbol, error, and whether it was quiet."""
 
 
 class Settings(NamedTuple):
@@ -58,8 +65,6 @@ class Settings(NamedTuple):
     scale: float
     bit_price: float
     """The squared error, in half steps, that one bit is worth."""
-    tune_a: float
-    tune_b: float
 
 
 @inlined
@@ -75,6 +80,19 @@ def _symbol(index: int, centre: int, shift: int, sign: int) -> int:
     return sign * ((index - centre + (1 << shift >> 1)) >> shift)
 
 
+@inlined
+def _is_quiet(tallies: np.ndarray, kind: int) -> bool:
+    """Whether this class has lately been so nearly all zeros that the network could add next to nothing."""
+    return (at(tallies, kind + 1) + at(tallies, kind + 3)) * 100 < at(tallies, kind) + at(tallies, kind + 2)
+
+
+@inlined
+def _tally(tallies: np.ndarray, slot: int, index: int) -> None:
+    tallies[np.uintp(slot + (index != 0))] += 16
+    if at(tallies, slot) > 1 << 17 or at(tallies, slot + 1) > 1 << 9:
+        tallies[slot], tallies[slot + 1] = tallies[slot] + 1 >> 1, tallies[slot + 1] + 1 >> 1
+
+
 @bare_kernel
 def _sweep(
     mode: int,
@@ -84,6 +102,7 @@ def _sweep(
     work: Work,
     band: np.ndarray,
     near: np.ndarray,
+    groups: np.ndarray,
     bias: np.ndarray,
     weights: np.ndarray,
     row: int,
@@ -95,23 +114,30 @@ def _sweep(
         here = band[START] + row * pitch + col
         own = activity(context, near, here)
         guess = _lowpass_guess(work.values, here, pitch, row, col) if band[LOWPASS] else 0
-        quiet = quiet_class(context, col) if own == 0 and not band[LOWPASS] else 0
-        # Busy neighbourhoods are scaled down to what the network was trained on; the low bits go plain.
+        kind = 4 * quiet_class(context, col) if own == 0 and not band[LOWPASS] else -1
+        quiet = int(kind >= 0 and _is_quiet(work.tallies, kind))
+        outputs, drift = work.outputs[quiet], work.drift[quiet]
         shift = prediction = centre = 0
-        sign, outputs = 1, work.quiet_outputs
-        if not quiet:
-            while own >> shift >= 512:
+        sign = 1
+        if quiet:
+            for quantiser in range(2):
+                zeros, others = at(work.tallies, kind + 2 * quantiser), at(work.tallies, kind + 2 * quantiser + 1)
+                odds = logarithm(context.logarithms, others) - logarithm(context.logarithms, zeros)
+                outputs[quantiser * HEADS + NONZERO], drift[quantiser * HEADS + NONZERO] = odds * _LN_2, 0
+        else:
+            # Busy neighbourhoods are scaled down to what the network was trained on; the low bits go plain.
+            while own >> shift >= 256:
                 shift += 1
-            prediction = predict(context, near, weights, here, col, shift)
+            prediction = predict(context, near, work.terms, weights, work.local, here, col, shift)
             expected = (guess << FRACTION) + (prediction << shift)
             # A weak prediction only informs the network: centring on it would blur the sharp peak at zero.
             if band[LOWPASS] or abs(prediction) >= 3 << FRACTION:
                 centre = (expected + (1 << FRACTION)) >> FRACTION + 1
             hint = (expected - (centre << FRACTION + 1)) >> shift
-            sign, outputs = 1 if hint >= 0 else -1, work.outputs
-            gather_inputs(context, near, here, col, own, left, shift, abs(hint), min(abs(centre), abs(prediction)))
-            evaluate(priors, bias, context.inputs, work.hidden, outputs)
-        offset = quiet * OUTPUTS
+            sign = 1 if hint >= 0 else -1
+            pull = min(abs(centre), abs(prediction))
+            gather_inputs(context, groups, near, here, col, own, left, shift, abs(hint), pull)
+            evaluate(priors, bias, context.inputs, groups, work.hidden, outputs)
         index = work.chosen[col]
         if mode == _WEIGH or not (decoding or settings.trellis):
             target = work.coefficients[np.uintp(here)] * settings.scale
@@ -120,36 +146,39 @@ def _sweep(
                 lower = int((size + quantiser) / 2)
                 for option in range(lower, lower + 2):
                     symbol = _symbol(direction * option, centre, shift, sign)
-                    bits = symbol_cost(priors, outputs, work.drift, quantiser * HEADS, offset, symbol)
-                    if option:
-                        bits += settings.tune_a
+                    bits = symbol_cost(priors, outputs, drift, quantiser * HEADS, symbol)
                     slot = 2 * quantiser + (option & 1)
                     work.costs[col, slot] = (size - value_of(option, quantiser)) ** 2 + settings.bit_price * bits
                     work.options[col, slot] = direction * option
             index = work.options[col, int(work.costs[col, 1] < work.costs[col, 0])]
         if mode == _WEIGH:
             # The path is not known yet, so a stand-in serves as context for the rest of the row.
-            value = 0 if size < settings.tune_b else direction * int(size + 0.5)
+            value = 0 if size < 0.9 else direction * int(size + 0.5)
         else:
             quantiser = state & 1
             symbol = _symbol(index, centre, shift, sign)
-            rate = 4 if quiet else 7
-            symbol = code_symbol(
-                work.coder, work.stream, priors, outputs, work.drift, quantiser * HEADS, offset, rate, symbol
-            )
+            symbol = code_symbol(work.coder, work.stream, priors, outputs, drift, quantiser * HEADS, symbol)
             low = code_plain(work.coder, work.stream, index - centre + (1 << shift >> 1), shift)
             index = centre + (sign * symbol << shift) + low - (1 << shift >> 1)
             index = min(max(index, -LARGEST_INDEX), LARGEST_INDEX)
             value = value_of(index, quantiser)
             if settings.trellis:
                 state = next_state(state, index)
+            if kind >= 0:
+                _tally(work.tallies, kind + 2 * quantiser, index)
             if not quiet:
-                learn(context, weights, ((value - guess << FRACTION) >> shift) - prediction)
-            if len(work.samples):
+                learn(work.terms, weights, work.local, col, ((value - guess << FRACTION) >> shift) - prediction)
+            if decoding:
+                nudge = outputs[quantiser * HEADS + RESTORING + min(max(symbol, -1), 1)]
+                nudge = 0 if shift or (quiet and not index) else min(max(nudge, -_OUTPUT_UNIT), _OUTPUT_UNIT)
+                work.coefficients[np.uintp(here)] = value + sign * nudge / _OUTPUT_UNIT
+            elif len(work.samples):
+                sample = work.samples[here]
                 for entry in range(INPUTS):
-                    work.samples[here, entry] = 0 if quiet else context.inputs[entry]
-                work.samples[here, INPUTS], work.samples[here, INPUTS + 1] = quantiser, min(max(symbol, -999), 999)
-                work.samples[here, INPUTS + 2] = quiet
+                    sample[entry] = 0 if quiet else context.inputs[entry]
+                sample[INPUTS], sample[INPUTS + 1] = quantiser, min(max(symbol, -999), 999)
+                sample[INPUTS + 2] = 0 if shift else 1024 * sign * (work.coefficients[here] * settings.scale - value)
+                sample[INPUTS + 3] = quiet
         work.values[np.uintp(here)] = value
         surprise = abs(value - 2 * centre)
         remember(context, here, value - guess, surprise)
@@ -166,21 +195,27 @@ def code_band(
     table: np.ndarray,
     unit: int,
     neighbours: np.ndarray,
+    groups: np.ndarray,
     bias: np.ndarray,
     weights: np.ndarray,
 ) -> None:
     """Encode or decode one band of one plane into `work.values`. A decoder stops early once its stream has run out."""
-    band, state, decoding = table[unit], 0, work.coder[DECODING] != 0
-    for index in range(INPUTS):
-        context.inputs[index] = 0
-    evaluate(priors, bias, context.inputs, work.hidden, work.quiet_outputs)
+    # Not a literal 0, for which Numba would compile the sweep a second time.
+    band, state, decoding = table[unit], np.int64(0), work.coder[DECODING] != 0
     begin_band(context, table, unit)
+    for index in range(TERMS):
+        work.terms[index] = 0
+    for index in range((band[COLS] + 3) * TERMS):
+        work.local[index] = 0
+    evaluate(priors, bias, context.inputs, groups, work.hidden, work.outputs[1])
     for row in range(band[ROWS]):
         if decoding and work.coder[POSITION] > len(work.stream) + 3:
             return
         begin_row(context, table, unit, row)
         for mode in range(_WEIGH if settings.trellis and not decoding else _CODE, _CODE + 1):
-            state = _sweep(mode, settings, priors, context, work, band, neighbours[row & 1], bias, weights, row, state)
+            state = _sweep(
+                mode, settings, priors, context, work, band, neighbours[row & 1], groups, bias, weights, row, state
+            )
             if mode == _WEIGH:
-                best_path(state, band[COLS], work.costs, work.options, work.totals, work.taken, work.chosen)
+                best_path(state, band[COLS], work.costs, work.options, work.totals, work.chosen)
     end_band(context, table, unit)

@@ -39,7 +39,7 @@ def _in_steps(histogram: np.ndarray, code: float) -> np.ndarray:
 
 def estimate_bytes(histogram: np.ndarray, code: float) -> float:
     """A rough size at a step. It only guides the search, which corrects it by what each pass measures."""
-    return float(histogram @ np.log2(1 + (1.9 * _in_steps(histogram, code)) ** 3)) * 0.45 / 8 + 24
+    return float(histogram @ np.log2(1 + (2.3 * _in_steps(histogram, code)) ** 3)) * 0.68 / 8 + 24
 
 
 def estimate_squared_error(histogram: np.ndarray, code: float) -> float:

@@ -12,9 +12,13 @@ from subband.pipeline.coding.network import ACTIVATION_BITS, LOGIT_BITS, LOGIT_L
 
 HEADS = 16
 NONZERO, AGREES = 0, 1
-BUCKET_STARTS = np.array([1, 2, 3, 4, 5, 7, 9, 13, 17, 25, 33, 49, 65])
-BUCKET_BITS = np.array([0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4])
+BUCKET_STARTS = np.array([1, 2, 3, 4, 5, 7, 9, 13, 17, 25])
+BUCKET_BITS = np.array([0, 0, 0, 0, 1, 1, 2, 2, 3])
 BUCKETS = len(BUCKET_BITS)
+
+RESTORING = 5 + BUCKETS
+"""This head and the two beside it are no logits. For a symbol of each sign they say where, on average, the true value
+lies from the quantised one, in half steps towards the prediction."""
 
 _DOWN = ACTIVATION_BITS + WEIGHT_BITS - LOGIT_BITS
 
@@ -26,8 +30,8 @@ def bucket_head(bucket: int, agrees: int) -> int:
 
 
 @inlined
-def _logit(outputs: np.ndarray, drift: np.ndarray, head: int, offset: int) -> int:
-    total = (outputs[np.uintp(head)] + drift[np.uintp(offset + head)]) >> _DOWN
+def _logit(outputs: np.ndarray, drift: np.ndarray, head: int) -> int:
+    total = (outputs[np.uintp(head)] + drift[np.uintp(head)]) >> _DOWN
     return min(max(total, -LOGIT_LIMIT), LOGIT_LIMIT)
 
 
@@ -39,13 +43,11 @@ def code_symbol(
     outputs: np.ndarray,
     drift: np.ndarray,
     heads: int,
-    offset: int,
-    rate: int,
     symbol: int,
 ) -> int:
     """Write or read `symbol`, which is positive if it agrees with the prediction.
 
-    `drift[offset + head]` is added to each logit, and learns at `rate` what the priors miss in this image.
+    `drift` is added to the logits, and learns what the priors miss in this image.
     """
     size, agrees, bucket = abs(symbol), 1, -2
     while bucket < BUCKETS:
@@ -56,9 +58,9 @@ def code_symbol(
         else:
             head, bit = bucket_head(bucket, agrees), int(size >= BUCKET_STARTS[bucket + 1])
         head += heads
-        probability = priors.probabilities[np.uintp(LOGIT_LIMIT + _logit(outputs, drift, head, offset))]
+        probability = priors.probabilities[np.uintp(LOGIT_LIMIT + _logit(outputs, drift, head))]
         bit = code_bit(coder, stream, bit, probability)
-        drift[np.uintp(offset + head)] += (bit * ONE - probability + (1 << rate >> 1)) >> rate
+        drift[np.uintp(head)] += (bit * ONE - probability + 64) >> 7
         if bucket == -1:
             agrees = bit
         elif not bit:
@@ -70,7 +72,7 @@ def code_symbol(
     if bucket < BUCKETS:
         bits = BUCKET_BITS[bucket]
     else:
-        bits = 5
+        bits = 3
         while bits < 31 and code_bit(coder, stream, int(size >= start + (1 << bits)), ONE // 2):
             start += 1 << bits
             bits += 1
@@ -79,18 +81,18 @@ def code_symbol(
 
 
 @inlined
-def symbol_cost(priors: Priors, outputs: np.ndarray, drift: np.ndarray, heads: int, offset: int, symbol: int) -> float:
+def symbol_cost(priors: Priors, outputs: np.ndarray, drift: np.ndarray, heads: int, symbol: int) -> float:
     """The bits that `code_symbol` would take."""
-    logit = _logit(outputs, drift, heads + NONZERO, offset)
+    logit = _logit(outputs, drift, heads + NONZERO)
     if symbol == 0:
         return priors.costs[np.uintp(LOGIT_LIMIT - logit)]
     cost = priors.costs[np.uintp(LOGIT_LIMIT + logit)]
     size, agrees = abs(symbol), int(symbol > 0)
-    logit = _logit(outputs, drift, heads + AGREES, offset)
+    logit = _logit(outputs, drift, heads + AGREES)
     cost += priors.costs[np.uintp(LOGIT_LIMIT + (logit if agrees else -logit))]
     for bucket in range(BUCKETS):
-        logit = _logit(outputs, drift, heads + bucket_head(bucket, agrees), offset)
+        logit = _logit(outputs, drift, heads + bucket_head(bucket, agrees))
         if size < BUCKET_STARTS[bucket + 1]:
             return cost + priors.costs[np.uintp(LOGIT_LIMIT - logit)] + BUCKET_BITS[bucket]
         cost += priors.costs[np.uintp(LOGIT_LIMIT + logit)]
-    return cost + 6
+    return cost + 4

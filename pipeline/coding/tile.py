@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from subband.pipeline.coding import arithmetic
-from subband.pipeline.coding.context import QUIET_CLASSES, TERMS, Context
-from subband.pipeline.coding.layout import COLS, PREDICTOR, REFERENCE_COUNT, Layout
+from subband.pipeline.coding.context import OWN_GROUPS, QUIET_CLASSES, Context
+from subband.pipeline.coding.layout import COLS, PREDICTOR, REFERENCE_COUNT, REFERENCES, Layout, Mode
 from subband.pipeline.coding.model import Settings, Work, code_band
 from subband.pipeline.coding.network import ACTIVATION_BITS, FIRST, INPUTS, OUTPUTS, SECOND, Priors, trained_priors
+from subband.pipeline.coding.prediction import TERMS
 from subband.pipeline.coding.trellis import STATES
 
-_NO_SAMPLES = np.empty((0, INPUTS + 3), np.int16)
+_NO_SAMPLES = np.empty((0, INPUTS + 4), np.int16)
 
 
 class CodedTile(NamedTuple):
@@ -33,37 +34,41 @@ def _run(
     context = Context(
         signed=np.zeros(size, np.int32),
         sizes=np.zeros(size, np.int32),
-        logs=np.zeros(size, np.int16),
-        blurred=np.zeros(size, np.int16),
+        records=np.zeros(4 * size, np.int16),
         logarithms=priors.logarithms,
         columns=np.zeros(width * REFERENCE_COUNT, np.int32),
         bases=np.zeros(2 * REFERENCE_COUNT, np.int64),
         above=np.zeros(width, np.int64),
         inputs=np.zeros(INPUTS, np.int16),
-        terms=np.zeros(TERMS, np.int64),
     )
     work = Work(
         coefficients=coefficients,
         values=np.zeros(size, np.int32),
         coder=coder,
         stream=stream,
-        drift=np.zeros((1 + QUIET_CLASSES) * OUTPUTS, np.int64),
+        tallies=np.zeros(4 * QUIET_CLASSES, np.int64),
+        terms=np.zeros(TERMS, np.int32),
+        local=np.zeros((width + 3) * TERMS, np.int32),
+        drift=np.zeros((2, OUTPUTS), np.int64),
         hidden=np.zeros(FIRST + SECOND, np.int16),
-        outputs=np.zeros(OUTPUTS, np.int32),
-        quiet_outputs=np.zeros(OUTPUTS, np.int32),
+        outputs=np.zeros((2, OUTPUTS), np.int32),
         costs=np.zeros((width, 4), np.float32),
         options=np.zeros((width, 4), np.int64),
-        totals=np.zeros((2, STATES), np.float32),
-        taken=np.zeros((width, STATES), np.uint8),
+        totals=np.zeros(STATES, np.float32),
         chosen=np.zeros(width, np.int64),
         samples=samples,
     )
     biases = (layout.traits @ priors.traits << ACTIVATION_BITS - 4).astype(np.int32)
-    weights = np.zeros((layout.table[:, PREDICTOR].max() + 1, TERMS + 1), np.int64)
+    weights = np.zeros((layout.table[:, PREDICTOR].max() + 1, TERMS + 1), np.int32)
     positions = [int(coder[arithmetic.POSITION])]
+    present = np.pad(
+        layout.table[:, REFERENCES:] < len(layout.table) - 1, ((0, 0), (0, OWN_GROUPS)), constant_values=True
+    )
     for unit, predictor in enumerate(layout.table[:-1, PREDICTOR].tolist()):
-        near = layout.neighbours[unit]
-        code_band(settings, priors, context, work, layout.table, unit, near, biases[unit], weights[predictor])
+        if unit % len(layout.keys) == 0:
+            work.tallies[:] = 4
+        near, groups = layout.neighbours[unit], 4 * np.flatnonzero(present[unit])
+        code_band(settings, priors, context, work, layout.table, unit, near, groups, biases[unit], weights[predictor])
         positions.append(int(coder[arithmetic.POSITION]))
     return work.values, np.diff(positions)
 
@@ -86,12 +91,12 @@ def encode_tile(
         room = int(coder[arithmetic.POSITION])
 
 
-def decode_tile(layout: Layout, data: bytes, *, trellis: bool) -> np.ndarray:
-    """The quantised values, in half steps and in `layout`."""
+def decode_tile(layout: Layout, data: bytes, mode: Mode) -> np.ndarray:
+    """The coefficients in `layout`, in half steps."""
     stream = np.frombuffer(data, np.uint8).copy()
-    coder = arithmetic.start_decoding(stream)
-    settings = Settings(trellis, 0.0, 0.0, 0.0, 0.0)
-    values, _ = _run(layout, settings, trained_priors(), np.empty(0), coder, stream, _NO_SAMPLES)
+    coder, restored = arithmetic.start_decoding(stream), np.zeros(layout.size)
+    settings = Settings(mode == "trellis", 0.0, 0.0)
+    values, _ = _run(layout, settings, trained_priors(), restored, coder, stream, _NO_SAMPLES)
     if not arithmetic.is_used_up(coder, stream):
-        raise ValueError("the coded data does not match the sizes in its header")
-    return values
+        raise ValueError("the coded image is not valid: its data does not match the sizes in its header")
+    return values if mode == "lossless" else restored

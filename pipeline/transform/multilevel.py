@@ -29,7 +29,9 @@ def check_pixels(pixels: Any, channel_axis: int | None) -> Axes:
     if channel_axis is None and len(pixels.shape) == 3:
         channel_axis = -1
     if channel_axis is not None and len(pixels.shape):
-        channel_axis = whole_number("channel_axis", channel_axis, -len(pixels.shape), len(pixels.shape) - 1) % len(pixels.shape)
+        channel_axis = whole_number("channel_axis", channel_axis, -len(pixels.shape), len(pixels.shape) - 1) % len(
+            pixels.shape
+        )
     axes = Axes(tuple(pixels.shape), channel_axis)
     if len(axes.spatial) not in (1, 2) or not all(size > 0 for size in pixels.shape):
         raise ValueError(f"pixels must be a signal or an image, with or without channels, not of shape {pixels.shape}")
@@ -48,8 +50,8 @@ def working_precision(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def _tile(arrays: list[Any]) -> Pair:
-    rows, cols = (max(_SHORTEST_TILE, *(max(a.chunks[axis]) for a in arrays if is_lazy(a))) for axis in (0, 1))
+def _tile(array: Any) -> Pair:
+    rows, cols = (max(_SHORTEST_TILE, *chunks) for chunks in array.chunks[:2])
     return rows, cols
 
 
@@ -86,7 +88,7 @@ def decompose(
         if pixels.dtype.kind == "f":
             arrays[()] = arrays[()].map_blocks(require_finite, dtype=arrays[()].dtype)
         for path, stage in plan.stages.items():
-            arrays.update(zip(plan.children(path), lazy.analyse(stage, arrays.pop(path), _tile([image])), strict=True))
+            arrays.update(zip(plan.children(path), lazy.analyse(stage, arrays.pop(path), _tile(image)), strict=True))
     else:
         require_finite(pixels)
         for path, stage in plan.stages.items():
@@ -115,11 +117,12 @@ def reconstruct(bands: Bands, synthesis: Synthesis = "exact") -> Any:
     if any(map(is_lazy, arrays.values())):
         from subband.pipeline.transform import lazy
 
+        # The chunks of the finest lazy band tell what tiles it was made from.
+        first = min((path for path, array in arrays.items() if is_lazy(array)), key=len)
+        (rows, cols), (down, across) = _tile(arrays[first]), plan.stages[first[:-1]].bank.decimation
         for path, stage in reversed(plan.stages.items()):
             sources = [arrays.pop(child) for child in plan.children(path)]
-            rows, cols = _tile(sources if any(map(is_lazy, sources)) else list(arrays.values()))
-            tile = rows * stage.bank.decimation[0], cols * stage.bank.decimation[1]
-            arrays[path] = lazy.synthesise(stage, sources, tile, synthesis)
+            arrays[path] = lazy.synthesise(stage, sources, (rows * down, cols * across), synthesis)
     else:
         for path, stage in reversed(plan.stages.items()):
             sources = [arrays.pop(child) for child in plan.children(path)]

@@ -14,6 +14,7 @@ import numpy as np
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.grid import Grid, Pair
+from subband.filters.halo import LongTail
 
 Boundary = Literal["symmetric", "periodic"]
 BOUNDARIES: tuple[Boundary, ...] = ("symmetric", "periodic")
@@ -135,8 +136,19 @@ class Stage:
         )
         return rows, cols
 
+    @cached_property
+    def _reach(self) -> Pair:
+        try:
+            return self.bank.halo(self.tolerance)
+        except LongTail:
+            if self.boundary == "periodic":
+                raise
+        # The whole array is halo enough where nothing wraps.
+        rows, cols = (-(-size // period) * period for size, period in zip(self.extent, self.bank.period, strict=True))
+        return rows, cols
+
     def halo(self, synthesis: Synthesis = "exact") -> Pair:
-        rows, cols = self.bank.halo(self.tolerance)
+        rows, cols = self._reach
         return (2 * rows, 2 * cols) if self._distorts(synthesis) else (rows, cols)
 
     def _distorts(self, synthesis: Synthesis) -> bool:
@@ -179,7 +191,7 @@ class Stage:
         (top, _), (left, _) = self._window(region, self.halo())
         top, left = (region[0][0] - top) // self.bank.decimation[0], (region[1][0] - left) // self.bank.decimation[1]
         for plane in np.ndindex(window.shape[2:]):
-            bands = self.bank.analyse(np.require(window[:, :, *plane], self.dtype, "CWA"))
+            bands = self.bank.analyse(np.require(window[:, :, *plane], self.dtype, ["C", "W", "A"]))
             for band, target in zip(bands, targets, strict=True):
                 target[:, :, *plane] = band[top : top + target.shape[0], left : left + target.shape[1]]
 
