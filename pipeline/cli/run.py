@@ -21,7 +21,7 @@ _PAPER_BANKS = ["qqmf-paper", "pqmf-paper", "allpass-paper", "pfb-paper", "cdf97
 
 _DEMO = {
     "title": "Filter banks against JPEG 2000",
-    "images": ["sample:astronaut", "sample:camera", "sample:chelsea"],
+    "images": ["sample:chelsea", "sample:camera", "sample:grass"],
     "banks": ["qqmf", "pqmf", "allpass", "pfb", "cdf97"],
     "codecs": ["jpeg2000"],
     "bpp": [0.25, 0.5, 1.0],

@@ -48,7 +48,7 @@ class BankEntry:
 
 def map_banks(source: Any, function: Callable[[Any], Any]) -> Any:
     """`source` with `function` applied to it or, if it describes a tree, to each bank in the tree."""
-    if isinstance(source, list | tuple):
+    if isinstance(source, list):
         return [map_banks(item, function) for item in source]
     if not isinstance(source, Mapping) or "coefficients" in source:
         return function(source)
@@ -79,13 +79,15 @@ def read_entries(experiment: Experiment) -> list[BankEntry]:
 def _swept(given: Any, folder: Path) -> Iterator[BankEntry]:
     keys = dict(given) if isinstance(given, Mapping) and "coefficients" not in given else {"bank": given}
     sweep = keys.pop("sweep", {})
-    if not (isinstance(sweep, Mapping) and all(isinstance(v, list | tuple | range) and v for v in sweep.values())):
+    if not (isinstance(sweep, Mapping) and all(isinstance(v, list) and v for v in sweep.values())):
         raise ValueError(f"sweep must give a list of values for each key, such as sweep.bits = [8, 12]; got {sweep!r}")
     if twice := keys.keys() & sweep.keys():
         raise ValueError(f"{min(twice)} is both set and swept; remove one of the two")
     for values in itertools.product(*sweep.values()):
         parameters = dict(zip(sweep, values, strict=True))
         entry = _entry({**keys, **parameters}, folder)
+        if "bank" in parameters:
+            parameters["bank"] = _label(parameters["bank"])
         # These two are in the label already.
         shown = (f"{key}={brief(value)}" for key, value in parameters.items() if key not in ("bank", "family"))
         yield replace(entry, label=" ".join([entry.label, *shown]), parameters=parameters)
@@ -93,7 +95,7 @@ def _swept(given: Any, folder: Path) -> Iterator[BankEntry]:
 
 def brief(value: Any) -> str:
     """A swept value as it stands in a label."""
-    return ",".join(map(brief, value)) if isinstance(value, list | tuple) else str(value)
+    return ",".join(map(brief, value)) if isinstance(value, list) else str(value)
 
 
 def _entry(keys: dict[str, Any], folder: Path) -> BankEntry:
@@ -105,7 +107,7 @@ def _entry(keys: dict[str, Any], folder: Path) -> BankEntry:
     for key in keys:
         check_choice("key of a bank", key, (*_ENTRY_KEYS, "family"))
     bank, depths = keys.get("bank"), keys.get("levels", [])
-    if isinstance(bank, list | tuple | None):
+    if isinstance(bank, list | None):
         raise ValueError('each entry of banks needs one bank = "NAME or FILE", or a family and its options')
     levels = tuple(whole_number("levels", n, 0, 10**6) for n in (depths if isinstance(depths, list) else [depths]))
     if isinstance(bank, str) and bank in CODER_CHOICES:

@@ -19,10 +19,18 @@ VERSION = 1
 _Item = TypeVar("_Item")
 
 
+def _plain(value: Any) -> Any:
+    """What Python users pass for lists and numbers, as the lists and numbers that a file would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def _listed(value: Any) -> list[Any]:
     """One value stands for a list of it, and a repeated value counts once."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    items = list(value) if isinstance(value, list | tuple | range) else [value]
+    items = value if isinstance(value, list) else [value]
     return [item for index, item in enumerate(items) if item not in items[:index]]
 
 
@@ -109,7 +117,7 @@ def _checked(keys: Mapping[str, Any]) -> Experiment:
     for key in keys:
         check_choice("key", key, Experiment.model_fields)
     try:
-        return Experiment.model_validate(dict(keys))
+        return Experiment.model_validate(_plain(keys))
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should be", "expected")

@@ -33,9 +33,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Mean:
-    """Means over the images that succeeded at one setting."""
+    """Means over the images that succeeded at one setting. `exact` of them have an infinite PSNR."""
 
     images: int
+    exact: int
     bpp: float | None
     psnr_db: float
     ssim: float | None
@@ -153,7 +154,7 @@ def mean_psnr(values: list[float]) -> float:
 
 def _means(rows: list[Row]) -> Mean:
     bpp, ssim = (_over(fmean, _known(rows, column)) for column in ("bpp", "ssim"))
-    return Mean(len(rows), bpp, mean_psnr(_known(rows, "psnr_db")), ssim)
+    return Mean(len(rows), _known(rows, "psnr_db").count(math.inf), bpp, mean_psnr(_known(rows, "psnr_db")), ssim)
 
 
 def _values(rows: list[Row]) -> dict[str, Any]:

@@ -26,7 +26,8 @@ def _small_mosaic(path: Path) -> bytes:
     file = io.BytesIO()
     with Image.open(path) as mosaic:
         mosaic.thumbnail((_MOSAIC_SIDE, _MOSAIC_SIDE), Image.Resampling.BOX)
-        mosaic.save(file, "WEBP", quality=60, method=2)
+        # The page enlarges a small mosaic, which would show its compression.
+        mosaic.save(file, "WEBP", quality=60 if max(mosaic.size) > _MOSAIC_SIDE / 2 else 92, method=2)
     return file.getvalue()
 
 

@@ -55,7 +55,7 @@ def quality_columns(results: Results) -> list[Column]:
             if not (found := line.settings.get(setting)):
                 return "failed" if setting in line.failed_settings else ""
             text = number(found.bpp, ".3f") if setting == "lossless" else number(found.psnr_db, ".2f")
-            return text + FEWER * (found.images < images)
+            return text + FEWER * (found.images < images or 0 < found.exact < found.images)
 
         return cell
 
@@ -72,8 +72,12 @@ def quality_columns(results: Results) -> list[Column]:
     return _columns(results, cells)
 
 
-def _value(key: str, style: str, scale: float = 1) -> Callable[[Line], str]:
-    return lambda line: number(None if line.values[key] is None else line.values[key] * scale, style)
+def _value(key: str, style: str) -> Callable[[Line], str]:
+    return lambda line: number(line.values[key], style)
+
+
+def _milliseconds(key: str) -> Callable[[Line], str]:
+    return lambda line: "" if (time := line.values[key]) is None else f"{1000 * time:.{int(time < 0.01)}f}"
 
 
 def filter_columns(results: Results) -> list[Column]:
@@ -93,7 +97,7 @@ def filter_columns(results: Results) -> list[Column]:
 def cost_columns(results: Results) -> list[Column]:
     cells = [
         ("Samples", "ratio", _value("redundancy", ".3f")),
-        ("Time, ms", "forward", _value("encode_seconds", ".0f", 1000)),
-        ("Time, ms", "inverse", _value("decode_seconds", ".0f", 1000)),
+        ("Time, ms", "forward", _milliseconds("encode_seconds")),
+        ("Time, ms", "inverse", _milliseconds("decode_seconds")),
     ]
     return _columns(results, cells)

@@ -20,6 +20,10 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def _has_gaps(results: Results) -> bool:
+    return any(cell.endswith(FEWER) for column in quality_columns(results) for cell in column.cells)
+
+
 def answer(results: Results) -> str:
     """Which series did best, in one sentence."""
     summary = results.summary
@@ -32,7 +36,7 @@ def answer(results: Results) -> str:
             "psnr_db": f"a mean PSNR of {score:.2f} dB",
             "bpp": f"a mean lossless rate of {score:.3f} bpp",
             "coding_gain_db": f"a mean coding gain of {score:.2f} dB",
-        }[summary.criterion]
+        }[summary.criterion] + " on the images where all have a figure" * _has_gaps(results)
         return f"{best.series} {'ranks first, with' if len(summary.scores) > 1 else 'has'} {measure}."
     if not best.bd_rate:
         second = summary.lines[1].series
@@ -45,7 +49,7 @@ def answer(results: Results) -> str:
 def cautions(results: Results) -> list[str]:
     """What a reader must know before quoting the table."""
     summary, notes = results.summary, []
-    if any(cell.endswith(FEWER) for column in quality_columns(results) for cell in column.cells):
+    if _has_gaps(results):
         notes.append(f"A figure marked {FEWER} is over fewer than the {count(results.images_read, 'image')} read.")
     if len({row["peak"] for row in results.rows} - {None}) > 1:
         notes.append("The images have different peaks, and a max error is in the units of its own image.")
@@ -65,7 +69,7 @@ def cautions(results: Results) -> list[str]:
             )
     if sizes := results.embedded_designs:
         span = f"{min(sizes):,}" + f" to {max(sizes):,}" * (min(sizes) < max(sizes))
-        column = ' The column "less design" leaves them out.' * summary.has_bd_rate
+        column = ' The column "less design" leaves them out.' * (summary.criterion == "bd_rate")
         notes.append(
             f"A bank that is not a preset is stored in each file, and its {span} bytes count in the rate.{column}"
         )

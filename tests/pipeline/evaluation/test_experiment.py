@@ -51,7 +51,7 @@ def test_a_slip_is_named_before_anything_is_written(tmp_path, keys, message):
 def test_sweeps_multiply_and_labels_differ(tmp_path):
     for folder in "ab":
         load_bank("cdf53").save(tmp_path / folder / "mine.json")
-    sweep = {"family": "allpass", "name": "ap", "sweep": {"orders": [[2, 1], [3, 2]], "bits": [8, 9]}}
+    sweep = {"family": "allpass", "name": "ap", "sweep": {"orders": [[2, 1], [3, 2]], "bits": range(8, 10)}}
     banks = [sweep, tmp_path / "a/mine.json", tmp_path / "b/mine.json"]
     entries = read_entries(load_experiment({"images": "x", "banks": banks}))
     labels = [f"ap orders={orders} bits={bits}" for orders in ("2,1", "3,2") for bits in (8, 9)]
