@@ -66,12 +66,12 @@ class Allpass(ABC):
         pad, starts, size = _layout(lines, program.depth, program.reach)
         spare = np.empty(size + LANES, source.dtype)
         work = spare[-spare.ctypes.data // spare.itemsize % LANES :]
-        work[-2 * LANES - pad :] = 0
         copy_lines(work, starts, 1, source.reshape(-1), read.starts, read.step, lines.lengths)
         program.kernel(work, starts, lines.lengths, lines.firsts, pad, *program.arguments)
         copy_lines(target.reshape(-1), write.starts, write.step, work, starts, 1, lines.lengths)
 
 
+@lru_cache(maxsize=512)
 def _layout(lines: Lines, depth: int, reach: int) -> tuple[int, np.ndarray, int]:
     """The pad around each line, the lines' starts, and the size of a buffer in which no tap can leave its line."""
     present = np.flatnonzero(lines.lengths)
@@ -83,7 +83,7 @@ def _layout(lines: Lines, depth: int, reach: int) -> tuple[int, np.ndarray, int]
     # Vectors run past a line's end by up to two widths, so each slot has that much room.
     slots = -(-lines.lengths // LANES) * LANES + 2 * pad + LANES
     ends = np.cumsum(slots)
-    return pad, ends - slots + pad, int(ends[-1]) + 2 * LANES
+    return pad, ends - slots + pad, int(ends[-1]) + 3 * LANES
 
 
 def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
@@ -132,7 +132,7 @@ class LatticeAllpass(Allpass):
     def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
         (along, _), (shear, across) = taps
         sections = self.reflection_coefficients[across - 1 :: across]
-        pairs = -(-sections.shape[1] // (along * recursions.PAIRS)) * recursions.PAIRS
+        pairs = -(-sections.shape[1] // (along * recursions.GROUP)) * recursions.GROUP
         weights = np.zeros((len(sections), 2, pairs))
         keeps = np.zeros((len(sections), 2))
         offsets = np.zeros((len(sections), 2, 2), np.intp)
@@ -199,7 +199,7 @@ class DirectAllpass(Allpass):
     def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
         (step, _), (shear, skip) = taps
         rows, orders = self.denominator[skip::skip], self._orders
-        across = np.zeros(rows.shape)
+        across = np.zeros((len(rows), len(orders) + recursions.GROUP))
         spans = np.zeros((len(rows), 2), np.intp)
         for index, row in enumerate(rows):
             if len(used := np.flatnonzero(row)):
@@ -207,7 +207,7 @@ class DirectAllpass(Allpass):
                 across[index, : len(values)] = values
                 spans[index] = (orders[used[0]] - (index + 1) * shear) // step, len(values)
         along = np.trim_zeros(self.denominator[0, len(orders) // 2 + step :: step], "b")
-        reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)))
+        reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)) + recursions.GROUP)
         arguments = across.astype(dtype), spans, along.astype(dtype), _block_recursion(along).astype(dtype)
         return _Program(recursions.run_direct, arguments, len(rows), reach)
 

@@ -29,7 +29,7 @@ class Walk:
     step: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lines:
     """The samples of one coset as the lines of a recursion, and their places in the input and in their band."""
 

@@ -1,5 +1,19 @@
+from .coding.codec import decode, encode
 from .transform.bands import Bands
 from .transform.gain import coding_gain_db
 from .transform.multilevel import decompose, reconstruct
+from .transform.resampling import to_hexagonal, to_rectangular
+from .transform.store import load_bands, save_bands
 
-__all__ = ["Bands", "coding_gain_db", "decompose", "reconstruct"]
+__all__ = [
+    "Bands",
+    "coding_gain_db",
+    "decode",
+    "decompose",
+    "encode",
+    "load_bands",
+    "reconstruct",
+    "save_bands",
+    "to_hexagonal",
+    "to_rectangular",
+]

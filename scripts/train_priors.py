@@ -70,7 +70,7 @@ def random_crop(photos: list[np.ndarray], rng: np.random.Generator) -> np.ndarra
     side = int(min(384 * 2 ** rng.uniform(0, 1.8), *photo.shape[:2]))
     top, left = (rng.integers(size - side + 1) for size in photo.shape[:2])
     crop = Image.fromarray(photo[top : top + side, left : left + side]).resize((384, 384), Image.Resampling.LANCZOS)
-    pixels = np.rot90(np.asarray(crop.convert("L") if rng.random() < 0.1 else crop), rng.integers(4)).astype(float)
+    pixels = np.rot90(np.asarray(crop.convert("L") if rng.random() < 0.1 else crop), int(rng.integers(4))).astype(float)
     grain = rng.normal(size=(384, 384, 1)) + rng.normal(size=np.atleast_3d(pixels).shape) * rng.random()
     noisy = pixels + grain.reshape(pixels.shape) * max(rng.uniform(-2, 2), 0)
     return np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
@@ -115,7 +115,7 @@ def decision_tables() -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit(parameters: Parameters, rows: np.ndarray, steps: int, rate: float, rng: np.random.Generator) -> float:
-    """Adam on the decisions' cross-entropy and the restored values' squared error, in place. Returns the bits a symbol over the last batches."""
+    """Adam, in place, on the decisions' cross-entropy and the restored values' error. Returns the bits a symbol."""
     asked, answers = decision_tables()
     means, squares = ([np.zeros_like(values) for values in parameters] for _ in range(2))
     losses = []

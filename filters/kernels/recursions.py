@@ -8,12 +8,14 @@ would need a missing line is left out. So on any finite shape a constant stays c
 kernel run on the shape turned by 180° is the exact inverse.
 """
 
+from typing import Any
+
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, inlined, kernel, load, spread, store
+from subband.filters.kernels.simd import LANES, filled, inlined, kernel, load, slide, spread, store
 
-PAIRS = 4
-"""Symmetric pairs of lattice taps that one pass over a line applies."""
+GROUP = 4
+"""Taps are applied this many at a time, so their counts are padded with zeros to a multiple of it."""
 
 
 @inlined
@@ -54,21 +56,36 @@ def run_lattice(
                 target, length = starts[changed], lengths[changed]
                 source = starts[other] + firsts[changed] - firsts[other]
                 keep = spread(keeps, 2 * section + side)
-                for group in range(0, pairs, PAIRS):
+                for group in range(0, pairs, GROUP):
                     index = (2 * section + side) * pairs + group
                     k0, k1 = spread(taps, index), spread(taps, index + 1)
                     k2, k3 = spread(taps, index + 2), spread(taps, index + 3)
-                    left = source + offsets[section, side, 0] - group
+                    left = source + offsets[section, side, 0] - group - 3
                     right = source + offsets[section, side, 1] + group
+                    a, c = load(work, left), load(work, right)
                     for at in range(0, length, LANES):
-                        total = keep * load(work, target + at)
-                        total = total + k0 * (load(work, left + at) + load(work, right + at))
-                        total = total + k1 * (load(work, left + at - 1) + load(work, right + at + 1))
-                        total = total + k2 * (load(work, left + at - 2) + load(work, right + at + 2))
-                        total = total + k3 * (load(work, left + at - 3) + load(work, right + at + 3))
-                        store(work, target + at, total)
+                        b, d = load(work, left + at + LANES), load(work, right + at + LANES)
+                        total = keep * load(work, target + at) + k0 * (slide(a, b, 3) + c)
+                        total = total + k1 * (slide(a, b, 2) + slide(c, d, 1))
+                        total = total + k2 * (slide(a, b, 1) + slide(c, d, 2))
+                        store(work, target + at, total + k3 * (a + slide(c, d, 3)))
+                        a, c = b, d
                     keep = filled(work, 1.0)
                 _repeat_ends(work, target, length, pad)
+
+
+@inlined
+def _add_differences(
+    work: np.ndarray, taps: np.ndarray, index: int, ahead: int, behind: int, one: Any, two: Any
+) -> Any:
+    """Add Σ taps[index + k]·(work[ahead + k] − work[behind − k]) over a GROUP to two vectors that follow each other."""
+    k0, k1, k2, k3 = spread(taps, index), spread(taps, index + 1), spread(taps, index + 2), spread(taps, index + 3)
+    a, b, c = load(work, ahead), load(work, ahead + LANES), load(work, ahead + 2 * LANES)
+    x, y, z = load(work, behind - 3), load(work, behind - 3 + LANES), load(work, behind - 3 + 2 * LANES)
+    near = k0 * (a - slide(x, y, 3)) + k1 * (slide(a, b, 1) - slide(x, y, 2))
+    one = one + (near + k2 * (slide(a, b, 2) - slide(x, y, 1)) + k3 * (slide(a, b, 3) - x))
+    near = k0 * (b - slide(y, z, 3)) + k1 * (slide(b, c, 1) - slide(y, z, 2))
+    return one, two + (near + k2 * (slide(b, c, 2) - slide(y, z, 1)) + k3 * (slide(b, c, 3) - y))
 
 
 @kernel
@@ -114,10 +131,10 @@ def run_direct(
                     continue
                 ahead = starts[later] + firsts[line] - firsts[later] + spans[row, 0] + at
                 behind = starts[earlier] + firsts[line] - firsts[earlier] - spans[row, 0] + at
-                for tap in range(spans[row, 1]):
-                    weight = spread(across, row * across.shape[1] + tap)
-                    one = one + weight * (load(work, ahead + tap) - load(work, behind - tap))
-                    two = two + weight * (load(work, ahead + tap + LANES) - load(work, behind - tap + LANES))
+                for tap in range(0, spans[row, 1], GROUP):
+                    one, two = _add_differences(
+                        work, across, row * across.shape[1] + tap, ahead + tap, behind - tap, one, two
+                    )
             store(work, start + at, one)
             store(work, start + at + LANES, two)
         if order:

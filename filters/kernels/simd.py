@@ -13,16 +13,26 @@ from typing import Any
 
 from llvmlite import ir
 from numba import njit, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 LANES = 16
 
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(cache=True, nogil=True, error_model="numpy")
-# For kernels that allocate nothing: with no reference counts, arrays pass between inlined helpers for free.
-bare_kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
-    cache=True, nogil=True, error_model="numpy", _nrt=False
-)
-inlined: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(inline="always", error_model="numpy")
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+kernel: Decorator = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
+# The rest allocate nothing. With no reference counts, arrays pass from one to another for free.
+_BARE = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+bare_kernel: Decorator = njit(cache=True, nogil=True, **_BARE)
+
+
+def _for_kernels(**options: bool) -> Decorator:
+    """Only kernels can call such a function. Leaving out its entry from Python saves much of the time to compile."""
+    return lambda function: register_jitable(**_BARE, **options)(function)
+
+
+inlined = _for_kernels(forceinline=True)
+routine = _for_kernels()
 
 
 class Vector(types.Type):
@@ -86,6 +96,19 @@ def filled(_: Any, like: Any, value: Any) -> Any:
         return broadcast(builder, context.cast(builder, args[1], value, like.dtype))
 
     return Vector(like.dtype)(like, value), build
+
+
+@intrinsic(prefer_literal=True)
+def slide(_: Any, first: Any, second: Any, count: Any) -> Any:
+    """The vector that starts a constant `count` lanes into `first` and runs on into `second`.
+
+    It costs half as much as loading that vector, which would straddle two cache lines.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return shuffle(builder, args[0], args[1], list(range(count.literal_value, count.literal_value + LANES)))
+
+    return first(first, second, count), build
 
 
 @intrinsic

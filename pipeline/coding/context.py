@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import bare_kernel, inlined
+from subband.filters.kernels.simd import inlined, routine
 from subband.pipeline.coding.layout import (
     ACROSS,
     COLS,
@@ -72,7 +72,7 @@ def _same_place(table: np.ndarray, unit: int, other: int, index: int, origin: in
     return min(max((centre - table[other, origin]) // table[other, step], 0), table[other, count] - 1)
 
 
-@bare_kernel
+@routine
 def begin_band(context: Context, table: np.ndarray, unit: int) -> None:
     for slot in range(REFERENCE_COUNT):
         other = table[unit, REFERENCES + slot]
@@ -85,7 +85,7 @@ def begin_band(context: Context, table: np.ndarray, unit: int) -> None:
         context.inputs[index] = 0
 
 
-@bare_kernel
+@routine
 def begin_row(context: Context, table: np.ndarray, unit: int, row: int) -> None:
     for slot in range(REFERENCE_COUNT):
         other = table[unit, REFERENCES + slot]
@@ -98,7 +98,7 @@ def begin_row(context: Context, table: np.ndarray, unit: int, row: int) -> None:
         context.above[col] = (context.above[col] * 3 >> 2) + total
 
 
-@bare_kernel
+@routine
 def end_band(context: Context, table: np.ndarray, unit: int) -> None:
     sizes, records, pitch = context.sizes, context.records, table[unit, PITCH]
     for row in range(table[unit, ROWS]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import bare_kernel, inlined
+from subband.filters.kernels.simd import bare_kernel, inlined, routine
 from subband.pipeline.coding.arithmetic import DECODING, POSITION, code_plain
 from subband.pipeline.coding.context import (
     Context,
@@ -25,6 +25,7 @@ from subband.pipeline.coding.symbols import HEADS, NONZERO, RESTORING, code_symb
 from subband.pipeline.coding.trellis import best_path, next_state, value_of
 
 LARGEST_INDEX = 1 << 29
+LOOK_AHEAD = 16
 
 # What a sweep along a row does: list each coefficient's options with their costs, or code it.
 _WEIGH, _CODE = 0, 1
@@ -57,7 +58,7 @@ class Work(NamedTuple):
     totals: np.ndarray
     chosen: np.ndarray
     samples: np.ndarray
-    """If not empty, receives for training each coefficient's inputs, quantiser, symbol, error, and whether it was quiet."""
+    """For training, if not empty: each coefficient's inputs, quantiser, symbol, error, and whether it was quiet."""
 
 
 class Settings(NamedTuple):
@@ -93,7 +94,7 @@ def _tally(tallies: np.ndarray, slot: int, index: int) -> None:
         tallies[slot], tallies[slot + 1] = tallies[slot] + 1 >> 1, tallies[slot + 1] + 1 >> 1
 
 
-@bare_kernel
+@routine
 def _sweep(
     mode: int,
     settings: Settings,
@@ -186,6 +187,19 @@ def _sweep(
     return state
 
 
+@inlined
+def _weigh_roughly(settings: Settings, work: Work, start: int, slot: int, count: int) -> None:
+    """Options for the start of the next row, which has no contexts yet, so that this row ends in a useful state."""
+    for col in range(count):
+        size = abs(work.coefficients[start + col] * settings.scale)
+        for quantiser in range(2):
+            lower = int((size + quantiser) / 2)
+            for option in range(lower, lower + 2):
+                value = value_of(option, quantiser)
+                cost = (size - value) ** 2 + settings.bit_price * 2.5 * np.log2(1 + value)
+                work.costs[slot + col, 2 * quantiser + (option & 1)] = cost
+
+
 @bare_kernel
 def code_band(
     settings: Settings,
@@ -217,5 +231,7 @@ def code_band(
                 mode, settings, priors, context, work, band, neighbours[row & 1], groups, bias, weights, row, state
             )
             if mode == _WEIGH:
-                best_path(state, band[COLS], work.costs, work.options, work.totals, work.chosen)
+                ahead = min(LOOK_AHEAD, band[COLS]) if row + 1 < band[ROWS] else 0
+                _weigh_roughly(settings, work, band[START] + (row + 1) * band[PITCH], band[COLS], ahead)
+                best_path(state, band[COLS] + ahead, work.costs, work.options, work.totals, work.chosen)
     end_band(context, table, unit)

@@ -7,7 +7,7 @@ import numpy as np
 from subband.pipeline.coding import arithmetic
 from subband.pipeline.coding.context import OWN_GROUPS, QUIET_CLASSES, Context
 from subband.pipeline.coding.layout import COLS, PREDICTOR, REFERENCE_COUNT, REFERENCES, Layout, Mode
-from subband.pipeline.coding.model import Settings, Work, code_band
+from subband.pipeline.coding.model import LOOK_AHEAD, Settings, Work, code_band
 from subband.pipeline.coding.network import ACTIVATION_BITS, FIRST, INPUTS, OUTPUTS, SECOND, Priors, trained_priors
 from subband.pipeline.coding.prediction import TERMS
 from subband.pipeline.coding.trellis import STATES
@@ -30,7 +30,7 @@ def _run(
     stream: np.ndarray,
     samples: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    width, size = int(layout.table[:, COLS].max()), layout.size
+    width, size = int(layout.table[:, COLS].max()) + LOOK_AHEAD, layout.size
     context = Context(
         signed=np.zeros(size, np.int32),
         sizes=np.zeros(size, np.int32),

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from subband.filters.kernels.simd import bare_kernel, inlined, shuffle
+from subband.filters.kernels.simd import inlined, routine, shuffle
 
 STATES = 32
 _FEEDBACK, _INPUT = 0o45 >> 1, 0o10 >> 1
@@ -46,7 +46,7 @@ def _advance(_: Any, totals: Any, costs: Any, offset: Any) -> Any:
         before, four = builder.load(place, align=1), builder.load(pointer(costs, args[1], args[2], 4), align=1)
         even, odd = (
             builder.fadd(
-                shuffle(builder, before, before, [_previous_state.py_func(state, parity) for state in range(STATES)]),
+                shuffle(builder, before, before, [_previous_state(state, parity) for state in range(STATES)]),
                 shuffle(builder, four, four, [2 * (2 * state // STATES) + parity for state in range(STATES)]),
             )
             for parity in (0, 1)
@@ -58,7 +58,7 @@ def _advance(_: Any, totals: Any, costs: Any, offset: Any) -> Any:
     return types.int64(totals, costs, types.intp), build
 
 
-@bare_kernel
+@routine
 def best_path(
     state: int, count: int, costs: np.ndarray, options: np.ndarray, totals: np.ndarray, out: np.ndarray
 ) -> None:

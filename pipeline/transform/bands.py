@@ -71,7 +71,7 @@ class Bands(MutableMapping[Key, Any]):
 
     @property
     def redundancy(self) -> float:
-        """Real numbers in the bands for each one in the image: 1 if critically sampled, more with padding or margins."""
+        """Real numbers in the bands for each in the image: 1 if critically sampled, more with padding or margins."""
         nodes = [self.plan.nodes[path] for path in self.plan.bands.values()]
         return sum(math.prod(n.shape) * (1 + (n.dtype.kind == "c")) for n in nodes) / math.prod(self.axes.spatial)
 

@@ -8,7 +8,12 @@ from subband.filters.bank import Synthesis
 from subband.pipeline.transform.stage import Region, Source, Stage, allocate, cuts, regions, slices
 
 _SHORTEST_PIECE = 512
+_LONGEST_PIECE = 1024
 _HALOS_PER_PIECE = 40
+
+# Faulting in fresh pages for each piece would cost more than filtering it. glibc recycles blocks only up to the size of
+# the largest that it has seen freed, so free a large one. It is never touched, and other allocators ignore this.
+np.empty(30 << 20, np.uint8)
 
 
 def whole(stage: Stage) -> Region:
@@ -18,7 +23,7 @@ def whole(stage: Stage) -> Region:
 def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
     bounds = []
     for (start, stop), halo, period in zip(region, stage.halo(), stage.bank.period, strict=True):
-        length = min(max(_SHORTEST_PIECE, _HALOS_PER_PIECE * halo), max(2048, 4 * halo))
+        length = min(max(_SHORTEST_PIECE, _HALOS_PER_PIECE * halo), max(_LONGEST_PIECE, 8 * halo))
         bounds.append([start + cut for cut in cuts(stop - start, length, period)])
     return regions(*bounds)
 

@@ -18,7 +18,7 @@ def _roomy_plan(scheme: Scheme, levels: int, cells: int, least: int, signal: boo
     dtype, axes = np.dtype(float), 1 if signal else 2
     sparse = make_plan(scheme, (2**40,) * axes, dtype, levels=levels, boundary="periodic")
     spans = [np.multiply(stage.grid.step, stage.bank.period) for stage in sparse.stages.values()]
-    span = np.lcm.reduce([(1, 1), *spans])[:axes]
+    span = np.lcm.reduce(np.array([(1, 1), *spans]))[:axes]
     shape = np.maximum(cells, -(-max(least, span.max()) // span)) * span
     return make_plan(scheme, tuple(shape.tolist()), dtype, levels=levels, boundary="periodic", tolerance=1e-6)
 

@@ -69,6 +69,10 @@ def _patchwork(array: da.Array, indices: Sequence[np.ndarray], graph: Graph) -> 
     return Task(None, Patchwork, tuple(places), List(*patches))
 
 
+def _stacked(name: str, layer: Graph, sources: Sequence[Any]) -> HighLevelGraph:
+    return HighLevelGraph.from_collections(name, layer, sources)
+
+
 def _array(name: str, graph: HighLevelGraph, spans: Sequence[Sequence[Span]], like: np.ndarray) -> da.Array:
     chunks = [tuple(stop - start for start, stop in axis) for axis in spans]
     return da.Array(graph, name, (*chunks, *((size,) for size in like.shape[2:])), meta=like)
@@ -88,9 +92,7 @@ def analyse(stage: Stage, source: Any, tile: Pair) -> list[da.Array]:
     for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
         window = _patchwork(source, stage.input_indices((down, across)), graph)
         graph[name, i, j] = Task((name, i, j), eager.analyse, TaskRef(f"stage-{name}"), window, (down, across), planes)
-    tiles = da.Array(
-        HighLevelGraph.from_collections(name, graph, [source]), name, [(1,) * len(rows), (1,) * len(cols)], object
-    )
+    tiles = da.Array(_stacked(name, graph, [source]), name, [(1,) * len(rows), (1,) * len(cols)], object)
     bands = []
     for channel in range(stage.bank.channel_count):
         band = f"band{channel}-{name}"
@@ -101,7 +103,7 @@ def analyse(stage: Stage, source: Any, tile: Pair) -> list[da.Array]:
             [stage.band_region((rows[0], across), channel)[1] for across in cols],
         )
         like = np.empty((0, 0, *planes), stage.band_dtype)
-        bands.append(_array(band, HighLevelGraph.from_collections(band, layer, [tiles]), spans, like))
+        bands.append(_array(band, _stacked(band, layer, [tiles]), spans, like))
     return bands
 
 
@@ -122,4 +124,4 @@ def synthesise(stage: Stage, bands: Sequence[Any], tile: Pair, synthesis: Synthe
         [stage.input_region((across, across))[1] for across in cols],
     )
     like = np.empty((0, 0, *planes), stage.dtype)
-    return _array(name, HighLevelGraph.from_collections(name, graph, sources), spans, like)
+    return _array(name, _stacked(name, graph, sources), spans, like)

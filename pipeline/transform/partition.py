@@ -64,5 +64,5 @@ def describe(plan: Plan, key: Key) -> BandInfo:
     power /= power.sum()
     # Doubling the angle makes opposite frequencies, which every real band holds alike, agree.
     direction = np.sum(power * np.exp(2j * np.arctan2(w2, w1)))
-    orientation = round(float(np.degrees(np.angle(direction))) / 2, 6) % 180 if abs(direction) > 0.6 else None
+    orientation = round(float(np.degrees(np.angle(direction))) / 2, 6) % 180 if abs(direction) > 0.4 else None
     return BandInfo(key[0], grid.step, grid.stagger is not None, float(np.sum(power * np.hypot(w1, w2))), orientation)

@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from subband.filters import Split, Tree, load_bank, preset_names
+from subband.filters.design_file import fingerprint, to_data
+from subband.pipeline import decompose
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+@pytest.mark.parametrize("name", [*preset_names(), "pywt:db2"])
+def test_a_saved_design_comes_back_whole(tmp_path, name):
+    load_bank(name).save(tmp_path / "copy.json")
+    assert to_data(load_bank(tmp_path / "copy.json")) == to_data(load_bank(name))
+
+
+def test_a_saved_tree_gives_the_same_bands(tmp_path, rng):
+    tree = Tree([Split("qqmf", {1: load_bank("qqmf").fan()}), load_bank("pqmf").oriented(3), "cdf53"])
+    tree.save(tmp_path / "tree.json")
+    image = rng.normal(size=(40, 40))
+    expected = decompose(image, tree, 4)
+    for key, band in decompose(image, tmp_path / "tree.json", 4).items():
+        np.testing.assert_array_equal(band, expected[key])
+
+
+def test_format_1_opens():
+    tree = load_bank(DATA / "design-v1.json")
+    families = [bank.family for bank in tree.banks()]
+    assert families == ["qqmf", "fan", "pqmf", "allpass", "pfb", "lifting", "pywt", "complementary"]
+    assert fingerprint(tree).startswith("7bd0f26d5152d5e8")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings_and_line_ends_change_nothing(tmp_path, encoding):
+    text = (DATA / "design-v1.json").read_text(encoding="utf-8")
+    (tmp_path / "a.json").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert to_data(load_bank(tmp_path / "a.json")) == to_data(load_bank(DATA / "design-v1.json"))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "format 2"),
+        ({"family": "alpass"}, "did you mean 'allpass'"),
+        ({"coefficients": {"frist": [1]}}, "did you mean 'first'"),
+        ({"coefficients": {"first": [1]}}, "needs 'second'"),
+        ({"coefficients": {"first": [1, 2], "second": [1], "passband_edge": 1}}, "unstable"),
+        ({"coefficients": {"first": [1, "0,3"], "second": [1], "passband_edge": 1}}, "is text"),
+        ({"coefficients": {"first": [1, None], "second": [1], "passband_edge": 1}}, "real numbers"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_cause(tmp_path, change, cause):
+    data = {"format": "subband-design", "version": 1, **to_data(load_bank("allpass")), **change}
+    (tmp_path / "mine.json").write_text(json.dumps(data))
+    with pytest.raises(ValueError, match=f"mine.json: .*{cause}"):
+        load_bank(tmp_path / "mine.json")
+
+
+@pytest.mark.parametrize(("name", "cause"), [("qmf", "did you mean"), ("no.json", "cannot be read"), (3, "must be")])
+def test_an_unknown_bank_says_so(name, cause):
+    with pytest.raises(ValueError, match=cause):
+        load_bank(name)
