@@ -66,5 +66,5 @@ def _attempt(task: Task) -> Record:
         expected = isinstance(error, ValueError | OSError)
         text = str(error) if expected else f"{type(error).__name__}: {error}"
         return {"error": text.encode(errors="replace").decode()}
-    task.entry.write(record)
+    task.entry.write(record, pictures=task.pictures)
     return record

@@ -41,9 +41,10 @@ class Entry:
             return None
         return dict(stored["record"])
 
-    def write(self, record: Record) -> None:
+    def write(self, record: Record, *, pictures: bool) -> None:
+        files = self._files() if pictures else {}
         with atomic_path(self._file) as partial:
-            partial.write_text(json.dumps({"record": record, "checksum": _digest(record), "files": self._files()}))
+            partial.write_text(json.dumps({"record": record, "checksum": _digest(record), "files": files}))
 
     def _files(self) -> dict[str, str]:
         files = self.folder.iterdir() if self.folder.is_dir() else ()

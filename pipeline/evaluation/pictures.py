@@ -12,7 +12,7 @@ from subband.datasets.reading import Image
 from subband.datasets.windows import Windowed
 from subband.datasets.writing import default_suffix, write_image
 from subband.pipeline.evaluation.tiles import Derived, Window, reduced
-from subband.pipeline.transform.on_disk import to_samples
+from subband.pipeline.transform.on_disk import LARGE_PIXELS, to_samples
 
 DETAIL = 160
 """The side of the part of an image that the report shows pixel for pixel."""
@@ -20,7 +20,7 @@ DETAIL = 160
 ERROR_COLOURS = np.rint(255 * colormaps["inferno"](np.linspace(0, 1, 64))[:, :3]).astype(np.uint8)
 
 _THUMBNAIL = 384
-_LONGEST_ERROR_IMAGE = 4096
+_LARGE_ERROR_SIDE = 2048
 
 
 def save_original(image: Image, folder: Path) -> list[int]:
@@ -46,9 +46,12 @@ def save_comparison(image: Image, restored: Windowed, folder: Path, *, detail: l
     """Write a reconstruction at the image's own depth, its error with `error_scale` as the brightest, and details."""
     pixels = image.pixels
     samples = Derived(lambda block: to_samples(block, pixels.dtype), restored)
-    write_image(folder / f"reconstruction{default_suffix(pixels.dtype, pixels.shape)}", samples, peak=image.peak)
+    large = pixels.shape[0] * pixels.shape[1] > LARGE_PIXELS
+    # TIFF is written in pieces, and PNG is not.
+    suffix = ".tif" if large else default_suffix(pixels.dtype, pixels.shape)
+    write_image(folder / f"reconstruction{suffix}", samples, peak=image.peak)
     error = Derived(_largest_error, pixels, restored)
-    factor = -(-max(pixels.shape[:2]) // _LONGEST_ERROR_IMAGE)
+    factor = -(-max(pixels.shape[:2]) // _LARGE_ERROR_SIDE) if large else 1
     _coloured(reduced(error, (factor, factor)), error_scale).save(folder / "error.png", compress_level=1)
     _save_detail(_displayed(restored[_window(detail)], image), folder / "detail.webp")
     _save_detail(_coloured(error[_window(detail)], error_scale), folder / "error-detail.webp")
