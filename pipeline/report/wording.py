@@ -1,5 +1,7 @@
 """The sentences that go with the summary: the answer, the method, and what could mislead."""
 
+from collections import defaultdict
+
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.evaluation.bd_rate import RESAMPLES
 from subband.pipeline.evaluation.results import Results
@@ -53,13 +55,13 @@ def cautions(results: Results) -> list[str]:
         notes.append(f"A figure marked {FEWER} is over fewer than the {count(results.images_read, 'image')} read.")
     if len({row["peak"] for row in results.rows} - {None}) > 1:
         notes.append("The images have different peaks, and a max error is in the units of its own image.")
-    for line in summary.lines:
-        if line.bd_rate and line.bd_rate.apart:
-            images = count(line.bd_rate.apart, "image")
-            notes.append(f"{line.series}: on {images} its curve does not overlap the reference's, and has no BD-rate.")
-        if line.bd_rate and line.bd_rate.too_few:
-            images = count(line.bd_rate.too_few, "image")
-            notes.append(f"{line.series}: on {images} it or the reference has under two distinct, finite points.")
+    affected = defaultdict(list)
+    for name, rate in ((line.series, line.bd_rate) for line in summary.lines if line.bd_rate):
+        if rate.apart:
+            affected[f"on {count(rate.apart, 'image')} its curve does not overlap the reference's"].append(name)
+        if rate.too_few:
+            affected[f"on {count(rate.too_few, 'image')} it or the reference has under two finite points"].append(name)
+    notes += [f"{'; '.join(names)}: {cause}, which gives no BD-rate." for cause, names in affected.items()]
     targets = {row["setting"]: row["target_bpp"] for row in results.rows if row["target_bpp"]}
     for line in summary.lines:
         rates = [(mean.bpp or 0, targets[key]) for key, mean in line.settings.items() if key in targets]
