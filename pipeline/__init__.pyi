@@ -1,4 +1,5 @@
 from .coding.codec import decode, encode
+from .report.experiments import run_experiment
 from .transform.bands import Bands
 from .transform.gain import coding_gain_db
 from .transform.multilevel import decompose, reconstruct
@@ -13,6 +14,7 @@ __all__ = [
     "encode",
     "load_bands",
     "reconstruct",
+    "run_experiment",
     "save_bands",
     "to_hexagonal",
     "to_rectangular",

@@ -22,7 +22,7 @@ from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.plan import Key
 from subband.pipeline.transform.stage import Region, Source, slices
 
-_BIT_PRICES = {"trellis": 0.22, "scalar": 0.36, "lossless": 0.0}
+_BIT_PRICES = {"trellis": 0.21, "scalar": 0.32, "lossless": 0.0}
 
 
 class Coded(NamedTuple):
