@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 from subband.filters import conversion, stability
 from subband.filters.coefficients import real_array, require_stable, round_to_bits
 from subband.filters.kernels import recursions
-from subband.filters.kernels.cosets import copy_lines
+from subband.filters.kernels.lines import Ring
+from subband.filters.kernels.moves import Plane, empty
 from subband.filters.kernels.simd import LANES
 from subband.filters.placement import Lines, TapLattice, Walk
 
@@ -58,32 +59,37 @@ class Allpass(ABC):
         denominator = self.denominator_response(w1, w2)
         return denominator.conj() / denominator
 
-    def run(
-        self, taps: TapLattice, lines: Lines, source: np.ndarray, read: Walk, target: np.ndarray, write: Walk
-    ) -> None:
+    def run(self, taps: TapLattice, lines: Lines, source: Plane, read: Walk, target: Plane, write: Walk) -> None:
         """Filter the lines that `read` finds in `source`, and put them where `write` says in `target`."""
-        program = self._program(taps, source.dtype)
-        pad, starts, size = _layout(lines, program.depth, program.reach)
-        spare = np.empty(size + LANES, source.dtype)
-        work = spare[-spare.ctypes.data // spare.itemsize % LANES :]
-        copy_lines(work, starts, 1, source.reshape(-1), read.starts, read.step, lines.lengths)
-        program.kernel(work, starts, lines.lengths, lines.firsts, pad, *program.arguments)
-        copy_lines(target.reshape(-1), write.starts, write.step, work, starts, 1, lines.lengths)
+        program = self._program(taps, source.flat.dtype)
+        pad, batch, starts, size = _ring_layout(lines, program.depth, program.reach)
+        ring = Ring(
+            empty((1, size), source.flat.dtype)[0],
+            starts,
+            lines.lengths,
+            lines.firsts,
+            pad,
+            batch,
+            np.empty(LANES, np.intp),
+        )
+        program.kernel(ring, read.route(source), write.route(target), *program.arguments)
 
 
 @lru_cache(maxsize=512)
-def _layout(lines: Lines, depth: int, reach: int) -> tuple[int, np.ndarray, int]:
-    """The pad around each line, the lines' starts, and the size of a buffer in which no tap can leave its line."""
+def _ring_layout(lines: Lines, depth: int, reach: int) -> tuple[int, int, np.ndarray, int]:
+    """A pad that no tap reaches past, the lines in a batch, their starts, and the size of the ring."""
     present = np.flatnonzero(lines.lengths)
     overhang = 0
     for ends in (lines.firsts[present], (lines.firsts + lines.lengths)[present]):
         for distance in range(1, min(depth + 1, len(ends))):
             overhang = max(overhang, int(abs(ends[distance:] - ends[:-distance]).max()))
     pad = -(-max(overhang + reach, 1) // LANES) * LANES
-    # Vectors run past a line's end by up to two widths, so each slot has that much room.
-    slots = -(-lines.lengths // LANES) * LANES + 2 * pad + LANES
-    ends = np.cumsum(slots)
-    return pad, ends - slots + pad, int(ends[-1]) + 3 * LANES
+    # Vectors run past a line's end by up to two widths. An odd number of them keeps lines apart in the cache.
+    slot = (-(-int(lines.lengths.max()) // LANES) + 2 * pad // LANES + 1 | 1) * LANES
+    group = LANES * max(abs(lines.in_window.neighbour[0]), 1)
+    batch = -(-max(depth, 1) // group) * group
+    slots = np.arange(len(lines.lengths)) % (3 * batch)
+    return pad, batch, slots * slot + pad, (int(slots.max()) + 1) * slot + 3 * LANES
 
 
 def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
@@ -134,18 +140,16 @@ class LatticeAllpass(Allpass):
         sections = self.reflection_coefficients[across - 1 :: across]
         pairs = -(-sections.shape[1] // (along * recursions.GROUP)) * recursions.GROUP
         weights = np.zeros((len(sections), 2, pairs))
-        keeps = np.zeros((len(sections), 2))
+        gains = np.zeros(len(sections))
         offsets = np.zeros((len(sections), 2, 2), np.intp)
         for index, section in enumerate(sections):
             slant = (index + 1) * shear
             nearest = slant % along
             halves = np.concatenate([[section[0] / 2], section[1:]])[nearest::along]
-            # States are scaled to unit gain at DC, so a section that is left out at an edge leaves a constant alone.
-            gain = 1 + 2 * halves.sum()
-            keeps[index] = gain, 1 / gain
-            weights[index, :, : len(halves)] = -halves, halves / gain
+            gains[index] = 1 + 2 * halves.sum()
+            weights[index, :, : len(halves)] = -halves, halves
             offsets[index] = np.add.outer([slant, -slant], [-nearest, nearest]) // along
-        arguments = weights.astype(dtype), keeps.astype(dtype), offsets
+        arguments = weights.astype(dtype), gains, offsets
         return _Program(recursions.run_lattice, arguments, len(sections), int(abs(offsets).max(initial=0)) + pairs)
 
 
@@ -199,7 +203,7 @@ class DirectAllpass(Allpass):
     def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
         (step, _), (shear, skip) = taps
         rows, orders = self.denominator[skip::skip], self._orders
-        across = np.zeros((len(rows), len(orders) + recursions.GROUP))
+        across = np.zeros(rows.shape)
         spans = np.zeros((len(rows), 2), np.intp)
         for index, row in enumerate(rows):
             if len(used := np.flatnonzero(row)):
@@ -207,7 +211,7 @@ class DirectAllpass(Allpass):
                 across[index, : len(values)] = values
                 spans[index] = (orders[used[0]] - (index + 1) * shear) // step, len(values)
         along = np.trim_zeros(self.denominator[0, len(orders) // 2 + step :: step], "b")
-        reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)) + recursions.GROUP)
+        reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)))
         arguments = across.astype(dtype), spans, along.astype(dtype), _block_recursion(along).astype(dtype)
         return _Program(recursions.run_direct, arguments, len(rows), reach)
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from subband.filters.coefficients import whole_number
 from subband.filters.grid import Grid, Pair
 from subband.filters.halo import measure_halo
+from subband.filters.kernels import moves
 
 Synthesis = Literal["exact", "paper"]
 SYNTHESES: tuple[Synthesis, ...] = ("exact", "paper")
@@ -86,6 +87,12 @@ class Bank(Scheme):
     any_size: ClassVar[bool] = False
     """Whether a window may end in part of a period."""
 
+    best_window: ClassVar[Pair] = (512, 512)
+    """Rows and columns to filter at a time: few to stay in the cache, or more if recomputing halos costs more."""
+
+    reads_in_place: ClassVar[bool] = False
+    """Whether it is so quick that copying a window together across a seam would take as long as filtering it."""
+
     @property
     @abstractmethod
     def sampling(self) -> np.ndarray:
@@ -97,11 +104,23 @@ class Bank(Scheme):
 
     @abstractmethod
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        """The bands of a C-contiguous 2-D float array, lowpass first. The window stays as it is."""
+        """The bands of a 2-D float array, which may be a view and stays as it is. The lowpass comes first."""
 
     @abstractmethod
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
         """The window that `bands` came from. The bands stay as they are."""
+
+    def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        """Fill `targets`, whose rows are contiguous, with the bands from their sample `corner` on."""
+        for band, target in zip(self.analyse(window), targets, strict=True):
+            target[...] = band[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]]
+
+    def synthesise_into(
+        self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
+    ) -> None:
+        """Fill `target`, whose rows are contiguous, with the window from its sample `corner` on."""
+        window = self.synthesise(bands, synthesis)
+        moves.copy(target, window[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]])
 
     @property
     def channel_count(self) -> int:

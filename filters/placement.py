@@ -12,6 +12,8 @@ from typing import Literal
 import numpy as np
 
 from subband.filters.grid import Pair
+from subband.filters.kernels.lines import Route
+from subband.filters.kernels.moves import Plane
 
 TapLattice = tuple[Pair, Pair]
 """Two generators (m, n) of the taps z₁⁻ᵐz₂⁻ⁿ: the step along a line, and a step to the next line."""
@@ -23,10 +25,16 @@ EVEN_TAPS: TapLattice = ((1, 0), (0, 2))
 
 @dataclass(frozen=True)
 class Walk:
-    """Where each line starts in a flat array, and the step between its samples."""
+    """The row and column at which each line starts in an array, the step along a line, and `Route`'s last fields."""
 
     starts: np.ndarray
-    step: int
+    step: Pair
+    neighbour: tuple[int, int, int]
+
+    def route(self, plane: Plane) -> Route:
+        return Route(
+            plane.flat, self.starts @ [plane.pitch, 1], self.step[0] * plane.pitch + self.step[1], *self.neighbour
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +113,12 @@ class Placement:
         lengths = np.maximum(last - first + 1, 0)
         first[lengths == 0] = 0
         points = anchors + first[:, None] * along
+        # Every tap lattice holds the step of two fine columns.
+        shift, lines = np.rint([0, 2] @ np.linalg.inv(steps)).astype(int).tolist()
 
         def walk(rows: int, cols: int) -> Walk:
-            width, cell = shape[1] // cols, cols * self._fine_columns
-            return Walk(
-                points[:, 0] // rows * width + points[:, 1] // cell, along[0] // rows * width + along[1] // cell
-            )
+            cell = np.array([rows, cols * self._fine_columns])
+            down, across = (along // cell).tolist()
+            return Walk(points // cell, (down, across), (lines, shift, 2 // int(cell[1])))
 
         return Lines(self.channel(*origin), lengths, first, walk(1, 1), walk(*self.decimation))

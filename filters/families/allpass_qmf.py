@@ -1,5 +1,6 @@
 """The 1-D all-pass quadrature mirror bank of Jou, Lin and Chen."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from subband.filters.bank import Synthesis
 from subband.filters.coefficients import band_edge, real_array, require_stable, round_to_bits
-from subband.filters.families.separable import SeparableBank
-from subband.filters.kernels import rows
+from subband.filters.families.separable import ProgrammedBank
+from subband.filters.kernels.separable import MIX
+from subband.filters.programs import Program, Steps, mix, scale
 from subband.filters.stability import polynomial_margin
 
 _HALF = np.sqrt(0.5)
@@ -23,48 +25,53 @@ def _denominator(name: str, values: ArrayLike) -> np.ndarray:
     return polynomial
 
 
-class _Branch:
-    """One all-pass on a finite column.
+def _lattice(denominator: np.ndarray, parity: int, length: int) -> Iterator[Steps]:
+    """One all-pass on the samples of one parity, as a normalised lattice: orthogonal, wherever its poles lie.
 
-    It runs as a normalised lattice, which is orthogonal however near the unit circle its poles lie. The first samples
-    become its starting state and its final state becomes the last samples, so nothing is added. The map between
-    samples and state is the least rotation and stretch that takes a constant to the state that a constant leaves.
+    Section p rotates each sample with the one p before it. The first samples become the starting state and the final
+    state becomes the last samples, so nothing is added.
     """
+    order, places = len(denominator) - 1, np.arange(parity, length, 2)
+    if not 0 < order < len(places):
+        return
+    reflections = []
+    for _ in range(order):
+        reflections.append(reflection := denominator[-1])
+        denominator = (denominator - reflection * denominator[::-1])[:-1] / (1 - reflection**2)
+    # The state that a constant 1 leaves, from the last section's delay to the first's.
+    steady = np.cumprod([np.sqrt((1 - reflection) / (1 + reflection)) for reflection in reflections])
+    yield from _carry(np.ones(order), steady, places[:order], -1)
+    for section, reflection in zip(range(order, 0, -1), reflections, strict=True):
+        yield mix(places[order:], places[order:], places[order:] - 2 * section, np.sqrt(1 - reflection**2), reflection)
+    yield from _carry(steady, np.ones(order), places[-order:], length)
 
-    def __init__(self, denominator: np.ndarray) -> None:
-        order = len(denominator) - 1
-        self.reflections, remainder = np.zeros(order), denominator
-        for section in reversed(range(order)):
-            reflection = self.reflections[section] = remainder[-1]
-            remainder = (remainder - reflection * remainder[::-1])[:-1] / (1 - reflection**2)
-        steady = np.cumprod(np.sqrt((1 - self.reflections) / (1 + self.reflections))[::-1])
-        flat, length = np.ones(order) / np.sqrt(order or 1), np.linalg.norm(steady) or 1
-        aim = steady / length
-        self.to_state = np.eye(order) - np.outer(flat + aim, flat + aim) / (1 + flat @ aim)
-        self.to_state += np.outer(aim, flat) * (1 + length / np.sqrt(order or 1))
-        self.from_state = np.linalg.inv(self.to_state)
 
-    def run(self, samples: np.ndarray, parity: int, *, backwards: bool) -> None:
-        order, branch = len(self.reflections), samples[parity::2]
-        if not 0 < order < len(branch):
-            return
-        first, last = (branch[-order:], branch[:order]) if backwards else (branch[:order], branch[-order:])
-        first[:] = np.einsum("ij,jk->ik", self.to_state, first)
-        rows.lattice(samples, parity, self.reflections, backwards)
-        last[:] = np.einsum("ij,jk->ik", self.from_state, last)
+def _carry(start: np.ndarray, end: np.ndarray, places: np.ndarray, time: int) -> Iterator[Steps]:
+    """Rotations and one stretch that take the vector `start` to `end`, so that a constant passes an edge unchanged."""
+    before, after = (np.sqrt(np.cumsum(vector[::-1] ** 2))[::-1] for vector in (start, end))
+    for n in reversed(range(len(places) - 1)):
+        yield mix(time, places[n], places[n + 1], start[n] / before[n], -before[n + 1] / before[n])
+    yield scale(time, places[0], after[0] / before[0])
+    for n in range(len(places) - 1):
+        yield mix(time, places[n], places[n + 1], end[n] / after[n], after[n + 1] / after[n])
+
+
+def _butterflies(length: int, delay: int, single: float) -> Iterator[Steps]:
+    even = np.arange(0, length - 1, 2)
+    yield Steps(even + delay, even, even + 1, MIX, (_HALF, _HALF, _HALF, -_HALF))
+    if length % 2:
+        yield scale(length - 1 + delay, length - 1, single)
 
 
 @dataclass(eq=False)
-class AllpassBank(SeparableBank):
+class AllpassBank(ProgrammedBank):
     """H₀, H₁ = (A₀(z²) ± z·A₁(z²))/√2 with the all-passes' delays removed, on signals or separably on images.
 
     `first` and `second` are the denominators [1, a(1), a(2), ...] of A₀ and A₁.
     """
 
     family = "allpass"
-    exact_at_edges = True
     has_paper_synthesis = True
-    any_size = True
 
     first: np.ndarray
     second: np.ndarray
@@ -74,7 +81,6 @@ class AllpassBank(SeparableBank):
         super().__post_init__()
         self.first, self.second = _denominator("first", self.first), _denominator("second", self.second)
         self.passband_edge = band_edge("passband_edge", self.passband_edge, np.pi / 2)
-        self.branches = _Branch(self.first), _Branch(self.second)
 
     def response_1d(self, w: ArrayLike) -> np.ndarray:
         advance = np.exp(1j * np.asarray(w))
@@ -82,16 +88,19 @@ class AllpassBank(SeparableBank):
         even, odd = one.conj() / one, advance * two.conj() / two
         return np.stack([even + odd, even - odd]) * _HALF
 
-    def split_columns(self, samples: np.ndarray) -> None:
-        for parity, branch in enumerate(self.branches):
-            branch.run(samples, parity, backwards=False)
-        rows.mix_pairs(samples, np.array([[_HALF, _HALF], [_HALF, -_HALF]], samples.dtype), 1 / _HALF)
+    @property
+    def _reach(self) -> int:
+        return 2 * max(len(self.first), len(self.second))
 
-    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
-        rows.mix_pairs(samples, np.array([[_HALF, _HALF], [_HALF, -_HALF]], samples.dtype), _HALF)
-        exact = synthesis == "exact"
-        for parity, branch in enumerate(self.branches if exact else self.branches[::-1]):
-            branch.run(samples, parity, backwards=exact)
+    def program(self, length: int) -> Program:
+        branches = *_lattice(self.first, 0, length), *_lattice(self.second, 1, length)
+        return Program.of(length, [*branches, *_butterflies(length, self._reach, 1 / _HALF)])
+
+    def synthesis_program(self, length: int, synthesis: Synthesis) -> Program:
+        if synthesis == "exact":
+            return super().synthesis_program(length, synthesis)
+        branches = *_lattice(self.second, 0, length), *_lattice(self.first, 1, length)
+        return Program.of(length, [*_butterflies(length, -self._reach, _HALF), *branches])
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         return {"first": round_to_bits(self.first, bits), "second": round_to_bits(self.second, bits)}

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from subband.filters.allpass import Allpass, as_allpass
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edges
+from subband.filters.kernels.moves import plane
 from subband.filters.placement import ALL_TAPS, QUINCUNX_TAPS, Placement
 
 _UPRIGHT = Placement((1, 0), (0, 1), "columns")
@@ -24,6 +25,7 @@ class ComplementaryPair(Bank):
 
     family = "complementary"
     exact_at_edges = True
+    best_window = (1024, 1024)
 
     allpass: Allpass
     passband_edges: tuple[float, float]
@@ -56,10 +58,10 @@ class ComplementaryPair(Bank):
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
         # Any lowpass is undone by the sum, so the edges can simply be mirrored before the recursion starts.
         border = 32
-        extended = np.pad(window, border, mode="reflect")
+        extended = np.ascontiguousarray(np.pad(window, border, mode="reflect"))
         taps = QUINCUNX_TAPS if self.allpass.has_taps_only_on(QUINCUNX_TAPS) else ALL_TAPS
         for lines in _UPRIGHT.lines(taps, extended.shape, False):
-            self.allpass.run(taps, lines, extended, lines.in_window, extended, lines.in_window)
+            self.allpass.run(taps, lines, plane(extended), lines.in_window, plane(extended), lines.in_window)
         lowpass = (window + extended[border:-border, border - 1 : -border - 1]) / 2
         return [lowpass, window - lowpass]
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from subband.filters.kernels.rows import sparse_product
+from subband.filters.kernels.sparse import sparse_product
 
 
 class Operator:

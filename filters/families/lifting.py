@@ -6,23 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.bank import Synthesis
 from subband.filters.coefficients import real_array, round_to_bits
-from subband.filters.families.separable import SeparableBank
-from subband.filters.kernels import rows
+from subband.filters.families.separable import ProgrammedBank
+from subband.filters.programs import Program, Steps
 
 
 @dataclass(eq=False)
-class LiftingBank(SeparableBank):
+class LiftingBank(ProgrammedBank):
     """Each row of `steps` adds Σ c[k]·(x[n − 2k − 1] + x[n + 2k + 1]) to the odd samples, then the even, in turn.
 
     The lowpass is then scaled to a gain of √2 at DC and the highpass by the inverse factor. A `reversible` bank rounds
-    each sum and scales nothing, so it maps whole numbers to whole numbers. Edges are mirrored as in JPEG 2000.
+    each term and scales nothing, so it maps whole numbers to whole numbers. Edges are mirrored as in JPEG 2000.
     """
 
     family = "lifting"
-    exact_at_edges = True
-    any_size = True
 
     steps: np.ndarray
     reversible: bool = False
@@ -30,6 +27,8 @@ class LiftingBank(SeparableBank):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.steps = real_array("steps", self.steps, (2,), 16)
+        if len(self.steps) < 2 or not self.steps.size:
+            raise ValueError("steps must have at least two rows")
         gain = self._unscaled_response(0.0)[0].real
         if not (1e-3 < gain < 1e3 and abs(self.steps).max(initial=0) < 1e3):
             raise ValueError(f"these lifting steps give the lowpass a gain of {gain:.3g} at DC")
@@ -47,21 +46,24 @@ class LiftingBank(SeparableBank):
         lowpass, highpass = self._unscaled_response(w)
         return np.stack([lowpass * self.scale, highpass / self.scale])
 
-    def _lift(self, samples: np.ndarray, index: int, sign: float) -> None:
-        if self.reversible:
-            rows.lift_rounded(samples, 1 - index % 2, self.steps[index].copy(), sign)
-        else:
-            rows.lift(samples, 1 - index % 2, (sign * self.steps[index]).astype(samples.dtype))
+    def program(self, length: int) -> Program:
+        def mirrored(places: np.ndarray) -> np.ndarray:
+            places = places % (2 * length - 2)
+            return np.minimum(places, 2 * length - 2 - places)
 
-    def split_columns(self, samples: np.ndarray) -> None:
-        for index in range(len(self.steps)):
-            self._lift(samples, index, 1.0)
-        rows.mix_pairs(samples, np.diag([self.scale, 1 / self.scale]).astype(samples.dtype), self.scale)
-
-    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
-        rows.mix_pairs(samples, np.diag([1 / self.scale, self.scale]).astype(samples.dtype), 1 / self.scale)
-        for index in reversed(range(len(self.steps))):
-            self._lift(samples, index, -1.0)
+        # The last step on each branch scales it too, so the very last sees the other branch already scaled.
+        count, reach = len(self.steps), 2 * self.steps.shape[1] - 1
+        keeps = np.ones(count)
+        keeps[-2:] = (self.scale, 1 / self.scale) if count % 2 else (1 / self.scale, self.scale)
+        weights = self.steps * keeps[:, None]
+        weights[-1] /= keeps[-2]
+        steps = []
+        for (index, tap), weight in np.ndenumerate(weights):
+            places, distance = np.arange(1 - index % 2, length, 2), 2 * tap + 1
+            sides = mirrored(places - distance), mirrored(places + distance)
+            factors = 1 if tap else keeps[index], weight, float(self.reversible), 0
+            steps.append(Steps(places + index * reach, places, *sides, factors))
+        return Program.of(length, steps)
 
     def _measure_halo(self, tolerance: float) -> tuple[int, int]:
         # Rounding would hide the tails from a probe, and the support is known anyway.

@@ -14,9 +14,9 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.coefficients import real_array, round_to_bits, whole_number
 from subband.filters.families.folding import Axis, Operator
-from subband.filters.families.separable import deinterleave, interleave
+from subband.filters.families.turning import joined, parts, turn, turn_back
 from subband.filters.grid import Pair
-from subband.filters.kernels.cosets import transposed
+from subband.filters.kernels.moves import transposed
 
 Taps = tuple[float, ...]
 
@@ -96,9 +96,9 @@ class PolyphaseBank(Bank):
         if not self.complex_form:
             return self._analyse(window)
         turned = window * self._carrier(window, self.channels)
-        parts = self._analyse(turned.real.copy()), self._analyse(turned.imag.copy())
-        carrier = self._carrier(parts[0][0], (1, 1)).conj()
-        return [(real + 1j * imaginary) * carrier for real, imaginary in zip(*parts, strict=True)]
+        pieces = self._analyse(turned.real.copy()), self._analyse(turned.imag.copy())
+        carrier = self._carrier(pieces[0][0], (1, 1)).conj()
+        return [(real + 1j * imaginary) * carrier for real, imaginary in zip(*pieces, strict=True)]
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
         if not self.complex_form:
@@ -127,21 +127,22 @@ class PolyphaseBank(Bank):
 
     def _analyse(self, window: np.ndarray) -> list[np.ndarray]:
         (down, across), (rows, cols) = self.axes, window.shape
-        parts = (
-            across.fold(two, cols)(transposed(down.modulation(rows, "forward")(down.fold(one, rows)(window))))
+        turned, modulate = transposed(window), across.modulation(cols, "forward")
+        terms = (
+            down.fold(one, rows)(turn(modulate(across.fold(two, cols)(turned)), across.channels))
             for one, two in self.terms
         )
-        return deinterleave(across.modulation(cols, "forward")(sum(parts, next(parts))), self.channels)
+        return parts(down.modulation(rows, "forward")(sum(terms, next(terms))), self.channels)
 
     def _synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        samples = interleave(bands, self.channels)
-        (down, across), (cols, rows), (one, two) = self.axes, samples.shape, self.terms[0]
+        samples = joined(bands, self.channels)
+        (down, across), (rows, cols), (one, two) = self.axes, samples.shape, self.terms[0]
         form = "inverse" if synthesis == "exact" else "transpose"
-        samples = across.modulation(cols, form)(samples)
+        samples = down.modulation(rows, form)(samples)
         if synthesis == "exact" and len(self.terms) == 1:
-            samples = transposed(across.unfold(two, cols)(samples))
-            return down.unfold(one, rows)(down.modulation(rows, form)(samples))
-        folded = down.modulation(rows, form)(transposed(samples))
+            samples = turn_back(down.unfold(one, rows)(samples), across.channels)
+            return across.unfold(two, cols)(across.modulation(cols, form)(samples)).T
+        folded = transposed(across.modulation(cols, form)(turn_back(samples, across.channels)))
         return self._unfold(folded) if synthesis == "exact" else self._separably(folded, Axis.fold_transpose)
 
     def _unfold(self, folded: np.ndarray) -> np.ndarray:

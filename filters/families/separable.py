@@ -1,10 +1,11 @@
-"""What banks share that run one 1-D bank down the columns and then along the rows."""
+"""What banks share that run one 1-D bank along the rows and then down the columns."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +13,10 @@ from numpy.typing import ArrayLike
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.grid import Pair
 from subband.filters.halo import measure_halo
-from subband.filters.kernels.cosets import transposed
-
-
-def deinterleave(samples: np.ndarray, counts: Pair) -> list[np.ndarray]:
-    """The bands of a *transposed* array in which each block of `counts` samples holds one of every channel."""
-    columns = [transposed(np.ascontiguousarray(samples[channel :: counts[1]])) for channel in range(counts[1])]
-    return [column[channel :: counts[0]] for channel in range(counts[0]) for column in columns]
-
-
-def interleave(bands: Sequence[np.ndarray], counts: Pair) -> np.ndarray:
-    """The inverse of `deinterleave`."""
-    rows = sum(band.shape[0] for band in bands[:: counts[1]])
-    samples = np.empty((sum(band.shape[1] for band in bands[: counts[1]]), rows), bands[0].dtype)
-    for across in range(counts[1]):
-        column = np.empty((rows, bands[across].shape[1]), samples.dtype)
-        for down in range(counts[0]):
-            column[down :: counts[0]] = bands[down * counts[1] + across]
-        samples[across :: counts[1]] = transposed(column)
-    return samples
+from subband.filters.kernels import moves, separable
+from subband.filters.kernels.separable import STRIP
+from subband.filters.kernels.simd import LANES
+from subband.filters.programs import Program
 
 
 @dataclass(eq=False)
@@ -44,14 +30,6 @@ class SeparableBank(Bank):
     @abstractmethod
     def response_1d(self, w: ArrayLike) -> np.ndarray:
         """The lowpass and highpass responses, (2, ...)."""
-
-    @abstractmethod
-    def split_columns(self, samples: np.ndarray) -> None:
-        """Replace the even rows by the lowpass of each column, and the odd rows by its highpass."""
-
-    @abstractmethod
-    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
-        """The inverse of `split_columns`."""
 
     @property
     def sampling(self) -> np.ndarray:
@@ -72,22 +50,72 @@ class SeparableBank(Bank):
         down, across = divmod(channel, self.counts[1])
         return len(range(down, shape[0], 2)), len(range(across, shape[1], self.counts[1]))
 
+    def _window_shape(self, bands: Sequence[np.ndarray]) -> Pair:
+        return len(bands[0]) + len(bands[-1]), sum(band.shape[1] for band in bands[: self.counts[1]])
+
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
         across = self.response_1d(w2) if self.counts[1] > 1 else [np.ones(np.shape(w2))]
         return np.stack([one * other for one in self.response_1d(w1) for other in across])
 
+
+@dataclass(eq=False)
+class ProgrammedBank(SeparableBank):
+    """A separable bank that runs as a `Program`."""
+
+    exact_at_edges = True
+    any_size = True
+    best_window = (2048, 768)
+    reads_in_place = True
+
+    @abstractmethod
+    def program(self, length: int) -> Program:
+        """The steps that leave the lowpass in the even samples and the highpass in the odd."""
+
+    def synthesis_program(self, length: int, synthesis: Synthesis) -> Program:
+        return self.program(length).inverse()
+
+    @lru_cache(maxsize=512)  # noqa: B019
+    def _pass(self, length: int, synthesis: Synthesis | None, dtype: np.dtype) -> separable.Pass:
+        if length == 1:
+            program = Program.of(1, [])
+        else:
+            program = self.synthesis_program(length, synthesis) if synthesis else self.program(length)
+        return separable.Pass(program.places, program.weights.astype(dtype), *program.schedule(), program.descending)
+
+    def _prepare(
+        self, shape: Pair, synthesis: Synthesis | None, dtype: np.dtype
+    ) -> tuple[separable.Pass, separable.Pass, separable.Buffers]:
+        down, across = (self._pass(length, synthesis, dtype) for length in shape)
+        half = -(-shape[1] // (2 * LANES)) * LANES
+        # The spare vector at the end of each row keeps rows from evicting each other from the cache.
+        ring = moves.empty((STRIP << down.lag.bit_length(), 2 * half + LANES), dtype)
+        turned = moves.empty((shape[1], STRIP), dtype)
+        # Lanes past the samples are filtered too, and stray subnormal numbers there would be slow.
+        ring[:, shape[1] // 2 : half] = ring[:, half + shape[1] // 2 :] = turned[:, shape[0] :] = 0
+        return across, down, separable.Buffers(turned.reshape(-1), moves.plane(ring[:, : 2 * half]), half)
+
+    def _planes(self, bands: Sequence[np.ndarray]) -> tuple[moves.Plane, ...]:
+        four = bands if len(bands) == 4 else [bands[0], bands[0][:, :0], bands[1], bands[1][:, :0]]
+        return tuple(map(moves.plane, four))
+
+    def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        prepared = self._prepare(window.shape, None, window.dtype)
+        separable.analyse(moves.plane(window), *prepared, self._planes(targets), *corner)
+
+    def synthesise_into(
+        self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
+    ) -> None:
+        prepared = self._prepare(self._window_shape(bands), synthesis, target.dtype)
+        separable.synthesise(self._planes(bands), *prepared, moves.plane(target), *corner)
+
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        samples = window.copy()
-        self.split_columns(samples)
-        samples = transposed(samples)
-        if self.counts[1] > 1:
-            self.split_columns(samples)
-        return deinterleave(samples, self.counts)
+        bands = [
+            np.empty(self.band_shape(channel, window.shape), window.dtype) for channel in range(self.channel_count)
+        ]
+        self.analyse_into(window, (0, 0), bands)
+        return bands
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        samples = interleave(bands, self.counts)
-        if self.counts[1] > 1:
-            self.merge_columns(samples, synthesis)
-        samples = transposed(samples)
-        self.merge_columns(samples, synthesis)
-        return samples
+        window = np.empty(self._window_shape(bands), bands[0].dtype)
+        self.synthesise_into(bands, synthesis, (0, 0), window)
+        return window

@@ -18,6 +18,7 @@ from subband.filters.allpass import Allpass, as_allpass
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edge, band_edges, whole_number
 from subband.filters.grid import Grid, Pair
+from subband.filters.kernels import moves
 from subband.filters.kernels.cosets import butterfly
 from subband.filters.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
 
@@ -26,6 +27,7 @@ from subband.filters.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLa
 class TwoChannelBank(Bank):
     exact_at_edges = True
     has_paper_synthesis = True
+    best_window = (1024, 1024)
     taps: ClassVar[TapLattice]
     tap_rule: ClassVar[str]
 
@@ -56,11 +58,11 @@ class TwoChannelBank(Bank):
         return np.stack([first + second, first - second]) / np.sqrt(2)
 
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        shape = window.shape[0], window.shape[1]
-        bands = [np.empty(self.band_shape(channel, shape), window.dtype) for channel in (0, 1)]
-        for lines in self.placement.lines(self.taps, shape, False):
+        source = moves.plane(window)
+        bands = [moves.empty(self.band_shape(channel, window.shape), window.dtype) for channel in (0, 1)]
+        for lines in self.placement.lines(self.taps, window.shape, False):
             allpass = self.first if lines.channel else self.second
-            allpass.run(self.taps, lines, window, lines.in_window, bands[lines.channel], lines.in_band)
+            allpass.run(self.taps, lines, source, lines.in_window, moves.plane(bands[lines.channel]), lines.in_band)
         butterfly(bands[0], bands[1], *self.placement.partners(), inverse=False)
         return bands
 
@@ -68,12 +70,19 @@ class TwoChannelBank(Bank):
         cosets = [np.array(band, order="C") for band in bands]
         butterfly(cosets[0], cosets[1], *self.placement.partners(), inverse=True)
         shape = cosets[0].shape[0] * self.decimation[0], cosets[0].shape[1] * self.decimation[1]
-        window = np.empty(shape, cosets[0].dtype)
+        window = moves.empty(shape, cosets[0].dtype)
         # Exact synthesis runs each branch's own all-pass backwards; the papers' runs the other branch's forwards.
         exact = synthesis == "exact"
         for lines in self.placement.lines(self.taps, shape, exact):
             allpass = self.first if bool(lines.channel) == exact else self.second
-            allpass.run(self.taps, lines, cosets[lines.channel], lines.in_band, window, lines.in_window)
+            allpass.run(
+                self.taps,
+                lines,
+                moves.plane(cosets[lines.channel]),
+                lines.in_band,
+                moves.plane(window),
+                lines.in_window,
+            )
         return window
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:

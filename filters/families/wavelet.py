@@ -1,5 +1,6 @@
 """Any PyWavelets wavelet as a baseline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -53,25 +54,31 @@ class PywtBank(SeparableBank):
         delays = np.exp(-1j * np.multiply.outer(w, np.arange(length) - length // 2))
         return np.stack([delays @ self.filters[0], delays @ self.filters[1]])
 
-    # Periodization fixes the alignment. It runs on a padded copy, so that nothing wraps into the rows that are kept.
-    def split_columns(self, samples: np.ndarray) -> None:
-        pad = self.filters.shape[1]
-        extended = np.pad(
-            samples, ((pad, pad), (0, 0)), mode="reflect" if self.mirror == "on a sample" else "symmetric"
-        )
-        for parity, band in enumerate(_pywt().dwt(extended, self._wavelet(), "periodization", axis=0)):
-            samples[parity::2] = band[pad // 2 : -pad // 2]
+    def analyse(self, window: np.ndarray) -> list[np.ndarray]:
+        columns = [band.T for band in self._split(window.T)] if self.counts[1] > 1 else [window]
+        return [band for row in zip(*map(self._split, columns), strict=True) for band in row]
 
-    def merge_columns(self, samples: np.ndarray, synthesis: Synthesis) -> None:
+    def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
+        if self.counts[1] == 1:
+            return self._merge(*bands)
+        return self._merge(self._merge(bands[0], bands[2]).T, self._merge(bands[1], bands[3]).T).T
+
+    # Periodization fixes the alignment. It runs on a padded copy, so that nothing wraps into the rows that are kept.
+    def _split(self, samples: np.ndarray) -> list[np.ndarray]:
         pad = self.filters.shape[1]
+        extended = np.pad(samples, ((pad, pad), (0, 0)), "reflect" if self.mirror == "on a sample" else "symmetric")
+        return [band[pad // 2 : -pad // 2] for band in _pywt().dwt(extended, self._wavelet(), "periodization", axis=0)]
+
+    def _merge(self, lowpass: np.ndarray, highpass: np.ndarray) -> np.ndarray:
+        pad, count = self.filters.shape[1], len(lowpass)
         if self.mirror == "on a sample":
+            samples = np.stack([lowpass, highpass], axis=1).reshape(2 * count, -1)
             extended = np.pad(samples, ((pad, pad), (0, 0)), mode="reflect")
             lowpass, highpass = extended[::2], extended[1::2]
         else:
-            count, pads = len(samples) // 2, ((pad // 2, pad // 2), (0, 0))
-            lowpass, highpass = (np.pad(samples[parity::2], pads, mode="symmetric") for parity in (0, 1))
+            lowpass, highpass = (np.pad(band, ((pad // 2,) * 2, (0, 0)), "symmetric") for band in (lowpass, highpass))
             highpass[(np.arange(len(highpass)) - pad // 2) // count % 2 == 1] *= -1
-        samples[:] = _pywt().idwt(lowpass, highpass, self._wavelet(), "periodization", axis=0)[pad:-pad]
+        return _pywt().idwt(lowpass, highpass, self._wavelet(), "periodization", axis=0)[pad:-pad]
 
 
 def named_wavelet(name: str) -> PywtBank:

@@ -1,51 +1,8 @@
-"""Moving samples between arrays and lines, and the butterfly between two cosets."""
+"""The butterfly between two cosets."""
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, kernel, transpose_block
-
-
-@kernel
-def copy_lines(
-    target: np.ndarray,
-    target_starts: np.ndarray,
-    target_step: int,
-    source: np.ndarray,
-    source_starts: np.ndarray,
-    source_step: int,
-    lengths: np.ndarray,
-) -> None:
-    """Copy `lengths[t]` samples of each line between flat arrays, each with its own start and step."""
-    # Lines that cross the rows share cache lines with their neighbours, so a few are copied side by side.
-    lines, group, piece = len(lengths), 16, 32
-    for first in range(0, lines, group):
-        last = min(first + group, lines)
-        for begin in range(0, lengths[first:last].max(), piece):
-            for line in range(first, last):
-                to = target_starts[line] + begin * target_step
-                at = source_starts[line] + begin * source_step
-                for _ in range(min(piece, lengths[line] - begin)):
-                    target[np.uintp(to)] = source[np.uintp(at)]
-                    to += target_step
-                    at += source_step
-
-
-@kernel
-def transposed(source: np.ndarray) -> np.ndarray:
-    """A C-contiguous transpose of a C-contiguous array."""
-    rows, cols = source.shape
-    target = np.empty((cols, rows), source.dtype)
-    if rows < LANES or cols < LANES:
-        for row in range(rows):
-            for col in range(cols):
-                target[col, row] = source[row, col]
-        return target
-    for top in range(0, rows, LANES):
-        row = min(top, rows - LANES)
-        for left in range(0, cols, LANES):
-            col = min(left, cols - LANES)
-            transpose_block(target, col * rows + row, rows, source, row * cols + col, cols)
-    return target
+from subband.filters.kernels.simd import kernel
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 The recursions run over short lines at unaligned offsets of one buffer. The auto-vectoriser answers that with alias
 checks and long scalar remainders, so the kernels spell their vectors out. LLVM maps them to whatever the CPU has.
-Loads and stores take a flat offset into a C-contiguous array and check no bounds.
+Loads and stores take an offset from the first element of an array, and check no bounds.
 
 Numba's disk cache notices changes to a kernel's own file only: delete `__pycache__` after editing this one.
 """
@@ -111,27 +111,73 @@ def slide(_: Any, first: Any, second: Any, count: Any) -> Any:
     return first(first, second, count), build
 
 
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """LANES vectors transposed, by swapping ever larger blocks."""
+    distance = 1
+    while distance < LANES:
+        low = [lane + LANES - distance if lane & distance else lane for lane in range(LANES)]
+        high = [lane + LANES if lane & distance else lane + distance for lane in range(LANES)]
+        for upper in (index for index in range(LANES) if not index & distance):
+            pair = vectors[upper], vectors[upper + distance]
+            vectors[upper], vectors[upper + distance] = (shuffle(builder, *pair, lanes) for lanes in (low, high))
+        distance *= 2
+    return vectors
+
+
+def _spaced(builder: Any, first: Any, step: Any) -> list[Any]:
+    return [builder.add(first, builder.mul(step, step.type(index))) for index in range(LANES)]
+
+
 @intrinsic
 def transpose_block(_: Any, target: Any, start: Any, stride: Any, source: Any, origin: Any, pitch: Any) -> Any:
     """Read LANES vectors `pitch` apart from `origin`; write their transpose `stride` apart from `start`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(array: Any, first: Any, step: Any, index: int) -> Any:
-            return address(context, builder, source, array, builder.add(first, builder.mul(step, step.type(index))))
-
-        rows = [builder.load(row(args[3], args[4], args[5], index), align=1) for index in range(LANES)]
-        distance = 1
-        while distance < LANES:
-            low = [lane + LANES - distance if lane & distance else lane for lane in range(LANES)]
-            high = [lane + LANES if lane & distance else lane + distance for lane in range(LANES)]
-            for upper in (index for index in range(LANES) if not index & distance):
-                pair = rows[upper], rows[upper + distance]
-                rows[upper], rows[upper + distance] = shuffle(builder, *pair, low), shuffle(builder, *pair, high)
-            distance *= 2
-        for index, vector in enumerate(rows):
-            builder.store(vector, row(args[0], args[1], args[2], index), align=1)
+        rows = [address(context, builder, source, args[3], at) for at in _spaced(builder, *args[4:])]
+        columns = _transposed(builder, [builder.load(row, align=1) for row in rows])
+        for at, column in zip(_spaced(builder, *args[1:3]), columns, strict=True):
+            builder.store(column, address(context, builder, target, args[0], at), align=1)
 
     return types.void(target, types.intp, types.intp, source, types.intp, types.intp), build
+
+
+@intrinsic(prefer_literal=True)
+def exchange_block(
+    _: Any, inward: Any, spacing: Any, lines: Any, starts: Any, offset: Any, array: Any, origin: Any, pitch: Any
+) -> Any:
+    """Transpose between vectors of `lines` at `starts[k] + offset`, and runs of `array` `pitch` apart from `origin`.
+
+    `inward` says whether into the lines, and `spacing` whether a run takes every element or every other. Both are
+    constants.
+    """
+    spread_out = spacing.literal_value == 2
+    # Two vectors that overlap by one element cover every other element of a run and nothing past its end.
+    evens = [2 * lane + (2 * lane >= LANES) for lane in range(LANES)]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        table = context.make_array(starts)(context, builder, args[3]).data
+        places = [builder.add(builder.load(builder.gep(table, [args[4].type(k)])), args[4]) for k in range(LANES)]
+        vectors = [address(context, builder, lines, args[2], place) for place in places]
+        runs = [
+            [address(context, builder, array, args[5], builder.add(at, at.type(n))) for n in (0, LANES - 1)]
+            for at in _spaced(builder, *args[6:])
+        ]
+        if inward.literal_value:
+            loaded = [[builder.load(half, align=1) for half in run[: 1 + spread_out]] for run in runs]
+            rows = [shuffle(builder, halves[0], halves[1], evens) if spread_out else halves[0] for halves in loaded]
+            for place, column in zip(vectors, _transposed(builder, rows), strict=True):
+                builder.store(column, place, align=1)
+            return
+        rows = _transposed(builder, [builder.load(place, align=1) for place in vectors])
+        for run, row in zip(runs, rows, strict=True):
+            if not spread_out:
+                builder.store(row, run[0], align=1)
+                continue
+            for first, half, old in [(n * LANES, run[n], builder.load(run[n], align=1)) for n in (0, 1)]:
+                lanes = [LANES + evens.index(first + k) if first + k in evens else k for k in range(LANES)]
+                builder.store(shuffle(builder, old, row, lanes), half, align=1)
+
+    return types.void(inward, spacing, lines, starts, types.intp, array, types.intp, types.intp), build
 
 
 def _define(operation: Callable[..., Any], for_floats: str, for_integers: str) -> None:

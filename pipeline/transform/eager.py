@@ -7,10 +7,6 @@ import numpy as np
 from subband.filters.bank import Synthesis
 from subband.pipeline.transform.stage import Region, Source, Stage, allocate, cuts, regions, slices
 
-_SHORTEST_PIECE = 512
-_LONGEST_PIECE = 1024
-_HALOS_PER_PIECE = 40
-
 # Faulting in fresh pages for each piece would cost more than filtering it. glibc recycles blocks only up to the size of
 # the largest that it has seen freed, so free a large one. It is never touched, and other allocators ignore this.
 np.empty(30 << 20, np.uint8)
@@ -21,10 +17,14 @@ def whole(stage: Stage) -> Region:
 
 
 def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
-    bounds = []
-    for (start, stop), halo, period in zip(region, stage.halo(), stage.bank.period, strict=True):
-        length = min(max(_SHORTEST_PIECE, _HALOS_PER_PIECE * halo), max(_LONGEST_PIECE, 8 * halo))
-        bounds.append([start + cut for cut in cuts(stop - start, length, period)])
+    bank, bounds = stage.bank, []
+    for axis, ((start, stop), halo, period) in enumerate(zip(region, stage.halo(), bank.period, strict=True)):
+        # Thin borders take the seams of a periodic image or of a tile, so that all other windows are plain views.
+        seams = stage.boundary == "periodic" or stop - start < stage.extent[axis]
+        border = halo if bank.reads_in_place and seams and stop - start > 24 * halo + 256 else 0
+        first, last = start + border, (stop - border) // period * period if border else stop
+        inner = [first + cut for cut in cuts(last - first, max(bank.best_window[axis], 8 * halo), period)]
+        bounds.append([start, *inner, stop] if border else inner)
     return regions(*bounds)
 
 
@@ -42,8 +42,7 @@ def analyse(stage: Stage, source: Source, region: Region, planes: tuple[int, ...
     places = [stage.band_region(region, channel) for channel in range(stage.bank.channel_count)]
     bands = [_empty(place, planes, stage.band_dtype) for place in places]
     for piece in _pieces(stage, region):
-        parts = [band[_within(stage.band_region(piece, c), places[c])] for c, band in enumerate(bands)]
-        stage.analyse(source, piece, parts)
+        stage.analyse(source, piece, bands, (region[0][0], region[1][0]))
     return bands
 
 

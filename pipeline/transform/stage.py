@@ -4,10 +4,10 @@ Whole images, dask chunks and files all go through the two methods of `Stage`. E
 beyond its region, wrapping around the image if it is periodic, and crops the bank's result to the region.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise, product
+from functools import cached_property, lru_cache
+from itertools import accumulate, chain, pairwise, product
 from typing import Any, Literal
 
 import numpy as np
@@ -58,22 +58,47 @@ class _Selection:
     """Indices along one axis, as the spans to read and the order in which to take what was read."""
 
     def __init__(self, indices: np.ndarray) -> None:
-        self.indices = indices
         jumps = np.flatnonzero(np.diff(indices) != 1) + 1
         self.order: np.ndarray | None = None
         if len(jumps) <= 2:
             self.spans = [(int(indices[a]), int(indices[b - 1]) + 1) for a, b in pairwise([0, *jumps, len(indices)])]
         else:
             self.spans, self.order = runs(indices), np.unique(indices, return_inverse=True)[1]
+        self.bounds = [0, *accumulate(stop - start for start, stop in self.spans)]
 
     def read(self, other: "_Selection", source: Source) -> np.ndarray:
         """The samples at these rows and `other`'s columns."""
         blocks = [[np.asarray(source[slices((rows, cols))]) for cols in other.spans] for rows in self.spans]
-        strips = [row[0] if len(row) == 1 else np.concatenate(row, axis=1) for row in blocks]
-        window = strips[0] if len(strips) == 1 else np.concatenate(strips)
+        window = blocks[0][0]
+        if len(self.spans) * len(other.spans) > 1:
+            window = allocate((self.bounds[-1], other.bounds[-1]), window.shape[2:], window.dtype)
+            for place, block in zip(regions(self.bounds, other.bounds), chain(*blocks), strict=True):
+                window[slices(place)] = block
         if self.order is not None:
             window = window[self.order]
         return window if other.order is None else window[:, other.order]
+
+
+def _input_indices(span: Span, size: int, extent: int, margin: int) -> np.ndarray:
+    index = np.arange(*span) % extent - margin
+    if margin:
+        index %= 2 * size
+        index = np.minimum(index, 2 * size - 1 - index)
+    return np.minimum(index, size - 1)
+
+
+def _band_indices(span: Span, size: int) -> np.ndarray:
+    return np.arange(*span) % size
+
+
+@lru_cache(maxsize=1024)
+def _selection(indices: Callable[..., np.ndarray], *arguments: Any) -> _Selection:
+    return _Selection(indices(*arguments))
+
+
+def _planes(array: np.ndarray) -> list[Any]:
+    """The index of each 2-D plane."""
+    return [np.s_[:, :, plane] for plane in range(array.shape[2])] if array.ndim == 3 else [...]
 
 
 @dataclass(frozen=True)
@@ -165,58 +190,57 @@ class Stage:
 
     def input_indices(self, region: Region) -> list[np.ndarray]:
         """The rows and the columns of the array that `analyse` reads for a region."""
-        indices = []
-        for axis, span in enumerate(self._window(region, self.halo())):
-            size, index = self.shape[axis], np.arange(*span) % self.extent[axis] - self.margin[axis]
-            if self.margin[axis]:
-                index %= 2 * size
-                index = np.minimum(index, 2 * size - 1 - index)
-            indices.append(np.minimum(index, size - 1))
-        return indices
+        return [_input_indices(*axis) for axis in self._input_axes(self._window(region, self.halo()))]
+
+    def _input_axes(self, window: Region) -> Iterator[tuple[Span, int, int, int]]:
+        return zip(window, self.shape, self.extent, self.margin, strict=True)
 
     def band_indices(self, region: Region, channel: int, synthesis: Synthesis) -> list[np.ndarray]:
         """The rows and the columns of a band that `synthesise` reads for a region."""
-        window, shape = self._window(region, self.halo(synthesis)), self.band_shapes[channel]
-        if self.boundary == "symmetric":
-            return [np.arange(*span) for span in self.band_region(window, channel)]
-        factors = self.bank.decimation
-        return [
-            np.arange(window[axis][0], window[axis][1], factors[axis]) // factors[axis] % shape[axis] for axis in (0, 1)
-        ]
+        return [_band_indices(*axis) for axis in self._band_axes(self._window(region, self.halo(synthesis)), channel)]
 
-    def analyse(self, source: Source, region: Region, targets: Sequence[np.ndarray]) -> None:
-        """Fill `targets`, which have the shapes of `band_region`, with the bands of a region of `source`."""
-        rows, cols = map(_Selection, self.input_indices(region))
-        window = rows.read(cols, source)
-        (top, _), (left, _) = self._window(region, self.halo())
-        top, left = (region[0][0] - top) // self.bank.decimation[0], (region[1][0] - left) // self.bank.decimation[1]
-        for plane in np.ndindex(window.shape[2:]):
-            bands = self.bank.analyse(np.require(window[:, :, *plane], self.dtype, ["C", "W", "A"]))
-            for band, target in zip(bands, targets, strict=True):
-                target[:, :, *plane] = band[top : top + target.shape[0], left : left + target.shape[1]]
+    def _band_axes(self, window: Region, channel: int) -> Iterator[tuple[Span, int]]:
+        spans = self.band_region(window, channel)
+        if self.boundary == "periodic":
+            (top, bottom), (left, right), (down, across) = *window, self.bank.decimation
+            spans = (top // down, bottom // down), (left // across, right // across)
+        return zip(spans, self.band_shapes[channel], strict=True)
+
+    def analyse(self, source: Source, region: Region, targets: Sequence[np.ndarray], corner: Pair) -> None:
+        """Write the bands of a region of `source` into `targets`, whose first samples lie at `corner`."""
+        window, (down, across) = self._window(region, self.halo()), self.bank.decimation
+        rows, cols = (_selection(_input_indices, *axis) for axis in self._input_axes(window))
+        samples = rows.read(cols, source)
+        (r0, r1), (c0, c1) = region
+        # Rounding the ends up takes in a last, partial period; the slices stop where a shorter band does.
+        top, left = corner
+        place = np.s_[(r0 - top) // down : -((top - r1) // down), (c0 - left) // across : -((left - c1) // across)]
+        inside = (r0 - window[0][0]) // down, (c0 - window[1][0]) // across
+        for plane in _planes(samples):
+            parts = [target[plane][place] for target in targets]
+            self.bank.analyse_into(samples[plane].astype(self.dtype, copy=False), inside, parts)
 
     def synthesise(self, sources: Sequence[Source], region: Region, synthesis: Synthesis, target: np.ndarray) -> None:
         """Fill `target`, which has the shape of `input_region`, from the bands in `sources`."""
         if not target.size:
             return
+        window, wanted = self._window(region, self.halo(synthesis)), self.input_region(region)
         selections: dict[Pair, list[_Selection]] = {}
-        windows = []
+        parts, dtype = [], self.band_dtype
         for channel, (source, shape) in enumerate(zip(sources, self.band_shapes, strict=True)):
             if shape not in selections:
-                selections[shape] = [_Selection(index) for index in self.band_indices(region, channel, synthesis)]
+                selections[shape] = [_selection(_band_indices, *axis) for axis in self._band_axes(window, channel)]
             rows, cols = selections[shape]
-            windows.append(rows.read(cols, source).astype(self.band_dtype, copy=False))
-        window, wanted = self._window(region, self.halo(synthesis)), self.input_region(region)
+            parts.append(rows.read(cols, source).astype(dtype, copy=False))
         top, left = (wanted[axis][0] + self.margin[axis] - window[axis][0] for axis in (0, 1))
-        for plane in np.ndindex(target.shape[2:]):
-            bands = [window[:, :, *plane] for window in windows]
+        for plane in _planes(target):
+            bands = [part[plane] for part in parts]
             if self._distorts(synthesis):
-                samples = self._distort(self.bank.synthesise(bands, "exact"))
+                self._distort(self.bank.synthesise(bands, "exact"), (top, left), target[plane])
             else:
-                samples = self.bank.synthesise(bands, synthesis)
-            target[:, :, *plane] = samples[top : top + target.shape[0], left : left + target.shape[1]]
+                self.bank.synthesise_into(bands, synthesis, (top, left), target[plane])
 
-    def _distort(self, samples: np.ndarray) -> np.ndarray:
+    def _distort(self, samples: np.ndarray, corner: Pair, target: np.ndarray) -> None:
         """What the papers' synthesis returns for these samples, had they been mirrored before analysis.
 
         It knows nothing of the edge rules of analysis. Away from the edges this equals running it on the bands, and at
@@ -225,4 +249,4 @@ class Stage:
         (down, across), period = self.halo(), self.bank.period
         pads = (down, down + -samples.shape[0] % period[0]), (across, across + -samples.shape[1] % period[1])
         extended = np.pad(samples, pads, mode="reflect")
-        return self.bank.synthesise(self.bank.analyse(extended), "paper")[down:, across:]
+        self.bank.synthesise_into(self.bank.analyse(extended), "paper", (down + corner[0], across + corner[1]), target)

@@ -1,0 +1,37 @@
+"""A sparse matrix applied down the columns of a C-contiguous array, many columns at a time."""
+
+import numpy as np
+
+from subband.filters.kernels.simd import LANES, filled, kernel, load, spread, store
+
+
+@kernel
+def sparse_product(bounds: np.ndarray, columns: np.ndarray, weights: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """The product of a square compressed-sparse-row matrix and `samples`."""
+    rows, cols = samples.shape
+    result = np.empty_like(samples)
+    wide = 4 * LANES
+    for row in range(rows):
+        begin, end = bounds[row], bounds[row + 1]
+        if cols < wide:
+            result[row] = 0
+            for entry in range(begin, end):
+                weight, other = weights[entry], columns[entry]
+                for col in range(cols):
+                    result[row, col] += weight * samples[other, col]
+            continue
+        for left in range(0, cols, wide):
+            col = min(left, cols - wide)
+            one = two = three = four = filled(samples, 0.0)
+            for entry in range(begin, end):
+                factor, at = spread(weights, entry), columns[entry] * cols + col
+                one = one + factor * load(samples, at)
+                two = two + factor * load(samples, at + LANES)
+                three = three + factor * load(samples, at + 2 * LANES)
+                four = four + factor * load(samples, at + 3 * LANES)
+            at = row * cols + col
+            store(result, at, one)
+            store(result, at + LANES, two)
+            store(result, at + 2 * LANES, three)
+            store(result, at + 3 * LANES, four)
+    return result
