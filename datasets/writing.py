@@ -60,7 +60,7 @@ def default_suffix(dtype: DTypeLike, shape: tuple[int, ...]) -> str:
     return ".png" if fits and shape[0] * shape[1] <= _LARGEST_DEFAULT_PNG else ".tif"
 
 
-def _format(path: Path, dtype: np.dtype, shape: tuple[int, ...]) -> _Format:
+def format_for(path: Path, dtype: np.dtype, shape: tuple[int, ...]) -> _Format:
     suffix = path.suffix.lower()
     if len(shape) not in (2, 3) or not all(length > 0 for length in shape):
         raise ImageError(f"{path}: an image has the shape (rows, cols) or (rows, cols, channels), not {shape}")
@@ -92,7 +92,7 @@ def write_image(path: str | os.PathLike[str], pixels: Windowed, *, peak: float |
     if not hasattr(pixels, "shape"):
         pixels = np.asarray(pixels)
     dtype, shape = sample_type(np.dtype(pixels.dtype)), tuple(pixels.shape)
-    chosen = _format(path, dtype, shape)
+    chosen = format_for(path, dtype, shape)
     if dtype.kind == "u" and peak == np.iinfo(dtype).max:
         # The depth says as much, and a note would outlive another program's change of depth.
         peak = None

@@ -31,6 +31,7 @@ class _Program:
     arguments: tuple[np.ndarray, ...]
     depth: int
     reach: int
+    phase_bits: int = 0
 
 
 class Allpass(ABC):
@@ -62,34 +63,28 @@ class Allpass(ABC):
     def run(self, taps: TapLattice, lines: Lines, source: Plane, read: Walk, target: Plane, write: Walk) -> None:
         """Filter the lines that `read` finds in `source`, and put them where `write` says in `target`."""
         program = self._program(taps, source.flat.dtype)
-        pad, batch, starts, size = _ring_layout(lines, program.depth, program.reach)
-        ring = Ring(
-            empty((1, size), source.flat.dtype)[0],
-            starts,
-            lines.lengths,
-            lines.firsts,
-            pad,
-            batch,
-            np.empty(LANES, np.intp),
-        )
+        ring, size = _ring_layout(lines, program.depth, program.reach, program.phase_bits)
+        ring = ring._replace(work=empty((1, size), source.flat.dtype)[0], scratch=np.empty(LANES, np.intp))
         program.kernel(ring, read.route(source), write.route(target), *program.arguments)
 
 
 @lru_cache(maxsize=512)
-def _ring_layout(lines: Lines, depth: int, reach: int) -> tuple[int, int, np.ndarray, int]:
-    """A pad that no tap reaches past, the lines in a batch, their starts, and the size of the ring."""
+def _ring_layout(lines: Lines, depth: int, reach: int, phase_bits: int) -> tuple[Ring, int]:
+    """A ring whose pads no tap reaches past, as yet without its buffers, and the size that `work` must have."""
     present = np.flatnonzero(lines.lengths)
     overhang = 0
     for ends in (lines.firsts[present], (lines.firsts + lines.lengths)[present]):
         for distance in range(1, min(depth + 1, len(ends))):
             overhang = max(overhang, int(abs(ends[distance:] - ends[:-distance]).max()))
-    pad = -(-max(overhang + reach, 1) // LANES) * LANES
-    # Vectors run past a line's end by up to two widths. An odd number of them keeps lines apart in the cache.
-    slot = (-(-int(lines.lengths.max()) // LANES) + 2 * pad // LANES + 1 | 1) * LANES
+    width = LANES << phase_bits
+    pad = -(-max(overhang + reach, 1) // width) * LANES
+    # The direct form writes up to two vectors past a line's end. An odd pitch keeps lines apart in the cache.
+    pitch = (-(-int(lines.lengths.max()) // width) + 2 * pad // LANES + (phase_bits == 0) | 1) * LANES
     group = LANES * max(abs(lines.in_window.neighbour[0]), 1)
     batch = -(-max(depth, 1) // group) * group
-    slots = np.arange(len(lines.lengths)) % (3 * batch)
-    return pad, batch, slots * slot + pad, (int(slots.max()) + 1) * slot + 3 * LANES
+    starts = np.arange(len(lines.lengths)) % (3 * batch) * (pitch << phase_bits) + pad
+    ring = Ring(np.empty(0), starts, lines.lengths, lines.firsts, phase_bits, pitch, pad, batch, np.empty(0))
+    return ring, int(starts.max()) + (pitch << phase_bits) + 3 * LANES
 
 
 def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
@@ -138,7 +133,7 @@ class LatticeAllpass(Allpass):
     def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
         (along, _), (shear, across) = taps
         sections = self.reflection_coefficients[across - 1 :: across]
-        pairs = -(-sections.shape[1] // (along * recursions.GROUP)) * recursions.GROUP
+        pairs = max(-(-sections.shape[1] // along), recursions.GROUP)
         weights = np.zeros((len(sections), 2, pairs))
         gains = np.zeros(len(sections))
         offsets = np.zeros((len(sections), 2, 2), np.intp)
@@ -150,7 +145,8 @@ class LatticeAllpass(Allpass):
             weights[index, :, : len(halves)] = -halves, halves
             offsets[index] = np.add.outer([slant, -slant], [-nearest, nearest]) // along
         arguments = weights.astype(dtype), gains, offsets
-        return _Program(recursions.run_lattice, arguments, len(sections), int(abs(offsets).max(initial=0)) + pairs)
+        reach = int(abs(offsets).max(initial=0)) + pairs
+        return _Program(recursions.run_lattice, arguments, len(sections), reach, recursions.LATTICE_PHASE_BITS)
 
 
 @dataclass(eq=False)

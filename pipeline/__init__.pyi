@@ -1,5 +1,8 @@
 from .coding.codec import decode, encode
+from .evaluation.fitting import fit_bank
+from .report.bank_figures import bank_figure
 from .report.experiments import run_experiment
+from .report.partition import partition_figure
 from .transform.bands import Bands
 from .transform.gain import coding_gain_db
 from .transform.multilevel import decompose, reconstruct
@@ -8,11 +11,14 @@ from .transform.store import load_bands, save_bands
 
 __all__ = [
     "Bands",
+    "bank_figure",
     "coding_gain_db",
     "decode",
     "decompose",
     "encode",
+    "fit_bank",
     "load_bands",
+    "partition_figure",
     "reconstruct",
     "run_experiment",
     "save_bands",

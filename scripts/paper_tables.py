@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from subband.filters import load_bank
+from subband.filters import design_complementary, design_pfb, design_qqmf, filter_metrics, load_bank
 from subband.filters.catalogue import BankLike
-from subband.filters.design import design_bank, design_complementary, design_pfb, design_qqmf
-from subband.filters.metrics import filter_metrics
+from subband.filters.design.recipes import design_bank
 from subband.filters.metrics.prototype import ripple_energy, stopband_energy
 from subband.filters.metrics.sampling import Grid
 

@@ -61,7 +61,7 @@ class LiftingBank(ProgrammedBank):
         for (index, tap), weight in np.ndenumerate(weights):
             places, distance = np.arange(1 - index % 2, length, 2), 2 * tap + 1
             sides = mirrored(places - distance), mirrored(places + distance)
-            factors = 1 if tap else keeps[index], weight, float(self.reversible), 0
+            factors = 1.0 if tap else float(keeps[index]), weight, float(self.reversible), 0
             steps.append(Steps(places + index * reach, places, *sides, factors))
         return Program.of(length, steps)
 

@@ -19,7 +19,7 @@ from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edge, band_edges, whole_number
 from subband.filters.grid import Grid, Pair
 from subband.filters.kernels import moves
-from subband.filters.kernels.cosets import butterfly
+from subband.filters.kernels.cosets import butterfly, inverse_butterfly
 from subband.filters.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
 
 
@@ -63,14 +63,13 @@ class TwoChannelBank(Bank):
         for lines in self.placement.lines(self.taps, window.shape, False):
             allpass = self.first if lines.channel else self.second
             allpass.run(self.taps, lines, source, lines.in_window, moves.plane(bands[lines.channel]), lines.in_band)
-        butterfly(bands[0], bands[1], *self.placement.partners(), inverse=False)
+        butterfly(moves.plane(bands[0]), moves.plane(bands[1]), *self.placement.partners())
         return bands
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        cosets = [np.array(band, order="C") for band in bands]
-        butterfly(cosets[0], cosets[1], *self.placement.partners(), inverse=True)
-        shape = cosets[0].shape[0] * self.decimation[0], cosets[0].shape[1] * self.decimation[1]
-        window = moves.empty(shape, cosets[0].dtype)
+        cosets = inverse_butterfly(moves.plane(bands[0]), moves.plane(bands[1]), *self.placement.partners())
+        shape = cosets[0].rows * self.decimation[0], cosets[0].cols * self.decimation[1]
+        window = moves.empty(shape, bands[0].dtype)
         # Exact synthesis runs each branch's own all-pass backwards; the papers' runs the other branch's forwards.
         exact = synthesis == "exact"
         for lines in self.placement.lines(self.taps, shape, exact):
@@ -78,7 +77,7 @@ class TwoChannelBank(Bank):
             allpass.run(
                 self.taps,
                 lines,
-                moves.plane(cosets[lines.channel]),
+                cosets[lines.channel],
                 lines.in_band,
                 moves.plane(window),
                 lines.in_window,

@@ -1,7 +1,7 @@
 """Streaming the lines of a recursion from one array, through a small ring of buffers, into another.
 
-Lines may run along any direction of the arrays. In the ring each is contiguous, with `pad` spare elements on both sides
-that repeat its end samples. The ring holds three batches: one being filtered, and those before and after it.
+Lines may run along any direction of the arrays. In the ring each has `pad` spare elements on both sides of each
+phase that repeat its end samples. The ring holds three batches: one being filtered, and those before and after it.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,17 @@ from subband.filters.kernels.simd import LANES, exchange_block, inlined, routine
 
 
 class Ring(NamedTuple):
-    """Line t has `lengths[t]` samples from `work[starts[t]]` on, with coordinates along the line from `firsts[t]`."""
+    """Line t has `lengths[t]` samples, with coordinates along the line from `firsts[t]`.
+
+    It is dealt into 2^`phase_bits` phases that start `phase_pitch` apart from `work[starts[t]]`; see `place`.
+    """
 
     work: np.ndarray
     starts: np.ndarray
     lengths: np.ndarray
     firsts: np.ndarray
+    phase_bits: int
+    phase_pitch: int
     pad: int
     batch: int
     scratch: np.ndarray
@@ -39,50 +44,74 @@ class Route(NamedTuple):
 
 
 @inlined
-def repeat_ends(work: np.ndarray, start: int, length: int, pad: int) -> None:
-    first, last = spread(work, start), spread(work, start + length - 1)
-    for offset in range(0, pad, LANES):
-        store(work, start - LANES - offset, first)
-        store(work, start + length + offset, last)
+def place(ring: Ring, line: int, index: int) -> int:
+    """Where in `work` a line's sample lies. The index may run into the pads."""
+    return ring.starts[line] + (index & (1 << ring.phase_bits) - 1) * ring.phase_pitch + (index >> ring.phase_bits)
+
+
+@inlined
+def repeat_ends(ring: Ring, line: int) -> None:
+    work, length = ring.work, ring.lengths[line]
+    first, last = spread(work, ring.starts[line]), spread(work, place(ring, line, length - 1))
+    for offset in range(0, ring.pad, LANES):
+        for phase in range(1 << ring.phase_bits):
+            store(work, place(ring, line, phase) - LANES - offset, first)
+            store(work, place(ring, line, length + phase) + offset, last)
 
 
 @inlined
 def _move_samples(ring: Ring, route: Route, line: int, begin: int, end: int, inward: bool) -> None:
-    here, there = ring.starts[line], route.starts[line]
-    if inward:
-        for n in range(begin, end):
-            ring.work[np.uintp(here + n)] = route.array[np.uintp(there + n * route.step)]
-    else:
-        for n in range(begin, end):
-            route.array[np.uintp(there + n * route.step)] = ring.work[np.uintp(here + n)]
+    phases = 1 << ring.phase_bits
+    for first in range(begin, min(begin + phases, end)):
+        here, there = place(ring, line, first), route.starts[line] + first * route.step
+        count, step = end - first + phases - 1 >> ring.phase_bits, phases * route.step
+        if inward:
+            for n in range(count):
+                ring.work[np.uintp(here + n)] = route.array[np.uintp(there + n * step)]
+        else:
+            for n in range(count):
+                route.array[np.uintp(there + n * step)] = ring.work[np.uintp(here + n)]
+
+
+@inlined
+def _lead(ring: Ring, route: Route, leader: int, lane: int) -> int:
+    """What to add to an index into the leading line for the index of its neighbour in the line of `lane`."""
+    return ring.firsts[leader] + lane * route.shift - ring.firsts[leader + lane * route.lines]
 
 
 @inlined
 def _move_together(ring: Ring, route: Route, leader: int, inward: bool) -> None:
     """Move LANES lines from `leader` on: by blocks where all of them have samples, and singly at their ragged ends."""
-    begin, end, work, starts = 0, ring.lengths[leader], ring.work, ring.scratch
+    begin, end = 0, ring.lengths[leader]
     for lane in range(LANES):
-        line = leader + lane * route.lines
-        # What to add to an index into the leader for the index into this line.
-        starts[lane] = ring.firsts[leader] + lane * route.shift - ring.firsts[line]
-        begin, end = max(begin, -starts[lane]), min(end, ring.lengths[line] - starts[lane])
+        lead = _lead(ring, route, leader, lane)
+        begin, end = max(begin, -lead), min(end, ring.lengths[leader + lane * route.lines] - lead)
+    count = end - begin >> ring.phase_bits
     for lane in range(LANES):
-        line = leader + lane * route.lines
-        head, tail = (begin + starts[lane], end + starts[lane]) if end - begin >= LANES else (0, 0)
+        line, head = leader + lane * route.lines, begin + _lead(ring, route, leader, lane)
+        head, tail = (head, head + (count << ring.phase_bits)) if count >= LANES else (0, 0)
         _move_samples(ring, route, line, 0, head, inward)
         _move_samples(ring, route, line, tail, ring.lengths[line], inward)
-        starts[lane] += ring.starts[line]
-    for block in range(begin, end if end - begin >= LANES else begin, LANES):
-        at = min(block, end - LANES)
-        origin = route.starts[leader] + at * route.step
+    for first in range(begin, begin + (1 << ring.phase_bits) if count >= LANES else begin):
+        for lane in range(LANES):
+            ring.scratch[lane] = place(ring, leader + lane * route.lines, first + _lead(ring, route, leader, lane))
+        _move_blocks(ring, route, route.starts[leader] + first * route.step, count, inward)
+
+
+@inlined
+def _move_blocks(ring: Ring, route: Route, start: int, count: int, inward: bool) -> None:
+    work, starts, step = ring.work, ring.scratch, route.step << ring.phase_bits
+    for block in range(0, count, LANES):
+        at = min(block, count - LANES)
+        origin = start + at * step
         if inward and route.spacing == 1:
-            exchange_block(True, 1, work, starts, at, route.array, origin, route.step)
+            exchange_block(True, 1, work, starts, at, route.array, origin, step)
         elif inward:
-            exchange_block(True, 2, work, starts, at, route.array, origin, route.step)
+            exchange_block(True, 2, work, starts, at, route.array, origin, step)
         elif route.spacing == 1:
-            exchange_block(False, 1, work, starts, at, route.array, origin, route.step)
+            exchange_block(False, 1, work, starts, at, route.array, origin, step)
         else:
-            exchange_block(False, 2, work, starts, at, route.array, origin, route.step)
+            exchange_block(False, 2, work, starts, at, route.array, origin, step)
 
 
 @routine
@@ -97,7 +126,7 @@ def _move_batch(ring: Ring, route: Route, number: int, inward: bool) -> None:
         _move_samples(ring, route, line, 0, ring.lengths[line], inward)
     for line in range(first, last):
         if inward and ring.lengths[line]:
-            repeat_ends(ring.work, ring.starts[line], ring.lengths[line], ring.pad)
+            repeat_ends(ring, line)
 
 
 @inlined

@@ -42,7 +42,7 @@ def empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
 def transpose(
     target: np.ndarray, start: int, stride: int, source: np.ndarray, origin: int, pitch: int, rows: int, cols: int
 ) -> None:
-    """Copy `rows` × `cols` samples, rows `pitch` apart from `origin`, to their transpose `stride` apart from `start`."""
+    """Copy `rows` × `cols` samples, rows `pitch` apart from `origin`, to a transpose `stride` apart from `start`."""
     if rows < LANES or cols < LANES:
         for row in range(rows):
             for col in range(cols):

@@ -9,38 +9,83 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.kernels.lines import Ring, Route, batches, repeat_ends, turn_ring
+from subband.filters.kernels.lines import Ring, Route, batches, place, repeat_ends, turn_ring
 from subband.filters.kernels.simd import LANES, bare_kernel, filled, inlined, load, slide, spread, store
 
 GROUP = 4
-"""Taps are applied this many at a time. A lattice's pairs of taps are padded with zeros to a multiple of it."""
+"""Taps are applied this many at a time. A lattice has at least this many pairs of them, if only as zeros."""
+
+LATTICE_PHASE_BITS = 2
+"""With lines in four phases, eleven loads give all the shifted vectors that four vectors of output need."""
+
+
+@inlined
+def _lift_four(work: np.ndarray, targets: Any, at: int, k: Any, left: Any, right: Any) -> None:
+    a, b, c, d, e, f, g = left
+    t, u, v, w, x, y, z = right
+    totals = (
+        load(work, targets[0] + at) + k[0] * (d + t) + k[1] * (c + u) + k[2] * (b + v) + k[3] * (a + w),
+        load(work, targets[1] + at) + k[0] * (e + u) + k[1] * (d + v) + k[2] * (c + w) + k[3] * (b + x),
+        load(work, targets[2] + at) + k[0] * (f + v) + k[1] * (e + w) + k[2] * (d + x) + k[3] * (c + y),
+        load(work, targets[3] + at) + k[0] * (g + w) + k[1] * (f + x) + k[2] * (e + y) + k[3] * (d + z),
+    )
+    for phase in range(4):
+        store(work, targets[phase] + at, totals[phase])
+
+
+@inlined
+def _four_places(ring: Ring, line: int, index: int) -> Any:
+    return (
+        place(ring, line, index),
+        place(ring, line, index + 1),
+        place(ring, line, index + 2),
+        place(ring, line, index + 3),
+    )
+
+
+@inlined
+def _load_four(work: np.ndarray, places: Any, at: int) -> Any:
+    return (
+        load(work, places[0] + at),
+        load(work, places[1] + at),
+        load(work, places[2] + at),
+        load(work, places[3] + at),
+    )
 
 
 @inlined
 def _add_filtered(ring: Ring, line: int, other: int, taps: np.ndarray, first: int, left: int, right: int) -> None:
-    """Add to `line` the samples of `other` at the offsets `left` − k and `right` + k, times taps.flat[first + k]."""
-    work, target, length = ring.work, ring.starts[line], ring.lengths[line]
-    source = ring.starts[other] + ring.firsts[line] - ring.firsts[other]
-    for group in range(0, taps.shape[2], GROUP):
-        k0, k1 = spread(taps, first + group), spread(taps, first + group + 1)
-        k2, k3 = spread(taps, first + group + 2), spread(taps, first + group + 3)
-        behind, ahead = source + left - group - 3, source + right + group
-        a, c = load(work, behind), load(work, ahead)
-        for at in range(0, length, LANES):
-            # Half of the shifted vectors are loaded and half are slid, which keeps both kinds of unit busy.
-            b, d = load(work, behind + at + LANES), load(work, ahead + at + LANES)
-            total = load(work, target + at) + k0 * (load(work, behind + at + 3) + c)
-            total = total + k1 * (slide(a, b, 2) + slide(c, d, 1))
-            total = total + k2 * (slide(a, b, 1) + slide(c, d, 2))
-            store(work, target + at, total + k3 * (a + load(work, ahead + at + 3)))
-            a, c = b, d
-    repeat_ends(work, target, length, ring.pad)
+    """Add to `line` the samples of `other` at the offsets `left` − k and `right` + k, times taps.flat[first + k].
+
+    `right` is `left` or one more.
+    """
+    work, count, shift = ring.work, ring.lengths[line] + 3 >> 2, ring.firsts[line] - ring.firsts[other]
+    targets, sources = _four_places(ring, line, 0), _four_places(ring, other, shift + left - 3)
+    k = spread(taps, first), spread(taps, first + 1), spread(taps, first + 2), spread(taps, first + 3)
+    for at in range(0, count, LANES):
+        near = _load_four(work, sources, at) + _load_four(work, sources, at + 1) + _load_four(work, sources, at + 2)
+        if right == left:
+            _lift_four(work, targets, at, k, near[:7], near[3:10])
+        else:
+            _lift_four(work, targets, at, k, near[:7], near[4:11])
+    for pair in range(GROUP, taps.shape[2]):
+        weight = spread(taps, first + pair)
+        for phase in range(4):
+            behind, ahead = (
+                place(ring, other, shift + phase + left - pair),
+                place(ring, other, shift + phase + right + pair),
+            )
+            for at in range(0, count, LANES):
+                total = load(work, behind + at) + load(work, ahead + at)
+                store(work, targets[phase] + at, load(work, targets[phase] + at) + weight * total)
+    repeat_ends(ring, line)
 
 
 @inlined
 def _scale(ring: Ring, line: int, factor: float) -> None:
-    for at in range(ring.starts[line] - ring.pad, ring.starts[line] + ring.lengths[line] + ring.pad):
-        ring.work[at] *= factor
+    for index in range(ring.lengths[line]):
+        ring.work[place(ring, line, index)] *= factor
+    repeat_ends(ring, line)
 
 
 @bare_kernel
@@ -53,6 +98,18 @@ def run_lattice(
     scaled by what the section would do to a constant, `gains[p]` or its inverse.
     """
     lines, (sections, _, pairs) = len(ring.starts), taps.shape
+    # As a constant, the number of phases folds into every address.
+    ring = Ring(
+        ring.work,
+        ring.starts,
+        ring.lengths,
+        ring.firsts,
+        int(np.int64(LATTICE_PHASE_BITS)),
+        ring.phase_pitch,
+        ring.pad,
+        ring.batch,
+        ring.scratch,
+    )
     for number in range(-1, batches(ring)):
         turn_ring(ring, source, target, number)
         for newer in range(max(number, 0) * ring.batch, min((number + 1) * ring.batch, lines + sections)):
@@ -118,7 +175,7 @@ def _direct_line(
     if order:
         last = work[start + length - 1] - excess_last
         work[start] -= excess_first
-        repeat_ends(work, start, length, ring.pad)
+        repeat_ends(ring, line)
         for at in range(start + 1, start + length - 1, LANES):
             one, two = filled(work, 0.0), filled(work, 0.0)
             for lane in range(0, LANES, 2):
@@ -129,7 +186,7 @@ def _direct_line(
                 one = one + spread(work, at - tap - 1) * load(block, (LANES + tap) * LANES)
             store(work, at, one)
         work[start + length - 1] = last
-    repeat_ends(work, start, length, ring.pad)
+    repeat_ends(ring, line)
 
 
 @bare_kernel
@@ -142,7 +199,7 @@ def run_direct(
     along: np.ndarray,
     block: np.ndarray,
 ) -> None:
-    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]).
+    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]), on lines of one phase.
 
     `across[p]` holds the taps p + 1 lines away: `spans[p, 1]` of them, from the offset `spans[p, 0]` along the line.
     `along` holds the taps within the line, which its two end samples leave out. `block` maps LANES inputs and the

@@ -131,7 +131,7 @@ def complementary(
 
 
 def _design(family: str, out: Path, fit: Path | None = None, null: list[str] | None = None, **options: Any) -> None:
-    from subband.filters.design import design_bank
+    from subband.filters.design.recipes import design_bank
 
     if out.suffix.lower() != ".json" or out.is_dir():
         raise ValueError(f"{out}: --out is the design file; give it a name that ends in .json")

@@ -47,7 +47,7 @@ def inspect(
 
 
 def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:
-    from subband.filters.metrics import filter_metrics
+    from subband.filters import filter_metrics
 
     columns = {"paper's grid": _on_paper_grid(scheme), "dense": filter_metrics(scheme) | _synthesis_psnr(scheme)}
     if rounded is not None:
@@ -61,7 +61,7 @@ def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:
 
 
 def _on_paper_grid(scheme: Scheme) -> dict[str, float]:
-    from subband.filters.metrics import filter_metrics
+    from subband.filters import filter_metrics
 
     try:
         return filter_metrics(scheme, grid="paper")
@@ -90,8 +90,8 @@ def _synthesis_psnr(scheme: Scheme) -> dict[str, float]:
 
 def banks() -> None:
     """List the presets, with their metrics on the continuous bands."""
+    from subband.filters import filter_metrics
     from subband.filters.catalogue import load_bank, preset_names
-    from subband.filters.metrics import filter_metrics
 
     table = Table("bank", "method", "bands", "stop dB", "phase rad", "margin", "DC leakage", box=None, pad_edge=False)
     for column in table.columns[2:]:

@@ -18,7 +18,7 @@ from subband.datasets.errors import reading
 from subband.datasets.files import is_zarr_store, refuse_overwrite
 from subband.datasets.formats import looks_like_image, open_source
 from subband.datasets.windows import sample_type
-from subband.datasets.writing import _format as check_format
+from subband.datasets.writing import format_for
 from subband.pipeline.cli.messages import EXPECTED
 
 Layout = tuple[tuple[int, ...], np.dtype]
@@ -149,7 +149,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def _objection(path: Path, layout: Layout) -> str | None:
     try:
-        check_format(path, layout[1], layout[0])
+        format_for(path, layout[1], layout[0])
     except ImageError as error:
         return str(error)
     return None

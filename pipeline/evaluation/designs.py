@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from subband.filters import filter_metrics
 from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank
 from subband.filters.design.recipes import design_bank
 from subband.filters.design_file import fingerprint, from_data, to_data
-from subband.filters.metrics import filter_metrics
 from subband.pipeline.evaluation.batch import Batch, Task
 from subband.pipeline.evaluation.cache import Cache, Entry, Record
 from subband.pipeline.evaluation.entries import BankEntry, Recipe, map_banks

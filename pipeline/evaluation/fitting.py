@@ -12,7 +12,8 @@ from scipy.signal.windows import hann
 
 from subband.datasets import ImageError, ImageFile, find_images, open_image
 from subband.filters.bank import Bank
-from subband.filters.design import Spectrum, check_recipe, design_bank
+from subband.filters.design.recipes import check_recipe, design_bank
+from subband.filters.design.spectrum import Spectrum
 from subband.pipeline.transform.gain import coding_gain_db
 from subband.pipeline.transform.multilevel import decompose
 

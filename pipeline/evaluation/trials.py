@@ -11,9 +11,9 @@ import dask.array as da
 import numpy as np
 
 from subband.datasets.reading import Image
+from subband.filters import filter_metrics
 from subband.filters.bank import Scheme, Synthesis
 from subband.filters.design_file import fingerprint
-from subband.filters.metrics import filter_metrics
 from subband.pipeline.coding.bank_names import name_bank
 from subband.pipeline.coding.codec import decode, decode_on_disk, encode_with_bits, read_header
 from subband.pipeline.evaluation.baselines import BASELINES

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from skimage import data
 
+from subband.filters import filter_metrics
 from subband.filters.bank import Bank, Scheme
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.families.complementary import ComplementaryPair
-from subband.filters.metrics import filter_metrics
 from subband.filters.metrics.bands import band_masks
 from subband.pipeline.transform.gain import basis_function
 from subband.pipeline.transform.multilevel import decompose, reconstruct

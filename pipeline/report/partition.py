@@ -41,5 +41,5 @@ def partition_figure(bank: BankLike, *, levels: int | None = None) -> Figure:
             place = w[cols[len(cols) // 2]] / np.pi, w[rows[len(rows) // 2]] / np.pi
             axes.text(*place, f"{level},{channel}", ha="center", va="center", fontsize=7)
     axes.set(xlabel="ω₂ / π (array axis 1)", ylabel="ω₁ / π (array axis 0)")
-    axes.set_title(f"{scheme.name}: the strongest band at each frequency", parse_math=False)
+    axes.set_title(f"{scheme.name}: the strongest band", parse_math=False)
     return figure

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from subband.filters.design import Spectrum, coding_gain, prototypes
+from subband.filters.design import coding_gain, prototypes
 from subband.filters.design.least_squares import Squares, log_norm
 from subband.filters.design.moments import FlatPair
+from subband.filters.design.spectrum import Spectrum
 from subband.filters.design.structures import Branches, Direct, Lattice, split_error
 
 ONE_AXIS = Branches(Direct.even_rows((0, 4)), Direct.even_rows((0, 6)))

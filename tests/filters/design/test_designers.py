@@ -2,21 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from subband.filters import DirectAllpass
-from subband.filters.design import (
-    Spectrum,
-    coding_gain,
-    design_allpass,
-    design_bank,
-    design_complementary,
-    design_pfb,
-    design_qqmf,
-    prototypes,
-)
+from subband.filters import DirectAllpass, design_allpass, design_complementary, design_pfb, design_qqmf, filter_metrics
+from subband.filters.design import coding_gain, prototypes
 from subband.filters.design.complementary import conversion_filter
 from subband.filters.design.quadratic import solve_quadratic
+from subband.filters.design.recipes import design_bank
+from subband.filters.design.spectrum import Spectrum
 from subband.filters.design.structures import Branches, Direct, Lattice, split_error
-from subband.filters.metrics import filter_metrics
 from subband.pipeline import decompose, reconstruct
 from subband.pipeline.transform.gain import coding_gain_db
 

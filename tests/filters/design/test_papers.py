@@ -5,11 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from subband.filters import load_bank
-from subband.filters.design import design_complementary, design_pfb, design_qqmf
+from subband.filters import design_complementary, design_pfb, design_qqmf, filter_metrics, load_bank
 from subband.filters.design.least_squares import Squares, fit_stable
 from subband.filters.design.structures import Lattice, PhaseError
-from subband.filters.metrics import filter_metrics
 
 tables = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "paper_tables.py")))
 

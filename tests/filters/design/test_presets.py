@@ -4,10 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from subband.filters import load_bank
-from subband.filters.design import design_bank
+from subband.filters import filter_metrics, load_bank
 from subband.filters.design.options import DESIGNERS
-from subband.filters.metrics import filter_metrics
+from subband.filters.design.recipes import design_bank
 from subband.pipeline import decompose, reconstruct
 
 RECIPES = runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "make_presets.py"))["RECIPES"]
@@ -15,7 +14,7 @@ SIZE = 640  # The parallelogram's corners fall on this grid.
 W1, W2 = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(SIZE)] * 2, indexing="ij")
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", [name for name in RECIPES if name != "directional"])
 def test_a_preset_is_what_its_recipe_designs(name):
     preset, options = load_bank(name), dict(RECIPES[name])
     wanted = DESIGNERS[options.pop("family")].options(options).model_dump(mode="json")
@@ -28,6 +27,14 @@ def test_a_preset_is_what_its_recipe_designs(name):
     assert np.abs(again.response(w[:, None], w) - preset.response(w[:, None], w)).max() < 5e-3
     attenuation = filter_metrics(preset)["stopband_attenuation_db"]
     assert filter_metrics(again)["stopband_attenuation_db"] == pytest.approx(attenuation, abs=0.1)
+
+
+def test_the_directional_preset_is_what_its_recipe_designs():
+    preset = load_bank("directional")
+    again = load_bank(preset.recipe)
+    assert again.directions == preset.directions == RECIPES["directional"]["directions"]
+    for mine, theirs in zip(preset.banks(), again.banks(), strict=True):
+        np.testing.assert_allclose(mine.response(W1[::17], W2[::17]), theirs.response(W1[::17], W2[::17]), atol=1e-6)
 
 
 def through_the_transform(name):

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from subband.filters.design import check_recipe, design_allpass, design_bank, design_complementary
+from subband.filters import design_allpass, design_complementary
+from subband.filters.design.recipes import check_recipe, design_bank
 
 
 @pytest.mark.parametrize(

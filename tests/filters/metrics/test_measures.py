@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from subband.filters import PolyphaseBank, Tree, load_bank, preset_names
-from subband.filters.metrics import filter_metrics, regions
+from subband.filters import PolyphaseBank, Tree, filter_metrics, load_bank, preset_names
+from subband.filters.metrics import regions
 from subband.filters.metrics.bands import band_masks
 from subband.filters.metrics.prototype import ripple_energy, stopband_energy
 from subband.filters.metrics.sampling import Continuous

@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 from skimage import data
 
-from subband.filters import load_bank, preset_names
-from subband.filters.design import design_qqmf
+from subband.filters import design_qqmf, filter_metrics, load_bank, preset_names
 from subband.filters.design.options import DESIGNERS
-from subband.filters.metrics import filter_metrics
 from subband.pipeline.cli import design
 from subband.pipeline.cli.main import main
 

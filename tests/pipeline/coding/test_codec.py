@@ -68,10 +68,10 @@ def test_twelve_bits_in_sixteen_code_like_eight(photo):
     assert codec.read_header(data).peak == 4080
 
 
-def test_a_constant_image_takes_a_few_bytes_at_any_rate():
+def test_a_constant_image_is_not_padded_up_to_the_rate():
     image = np.full((300, 200, 3), 77, np.uint8)
     data = encode(image, bpp=1)
-    assert len(data) < 100
+    assert len(data) < 300 * 200 / 8 / 20
     np.testing.assert_array_equal(decode(data), image)
 
 

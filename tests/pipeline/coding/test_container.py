@@ -16,7 +16,10 @@ DATA = Path(__file__).parents[2] / "data" / "coded-v1"
 FILES = sorted(DATA.glob("*.sbc"))
 
 # Files that users hold name these banks. The list may grow, and nothing may leave it.
-RELEASED_BANKS = "RELEASED"
+RELEASED_BANKS = """
+03355702 10c7d099 1625016f 33760116 4aac08d4 6da6412d 7cd1a649 90cd5ead a28f5a9f a4f2ad30 ad7e6211
+d4ac0ed2 df62a909
+"""
 
 
 def sealed(body):
@@ -33,7 +36,7 @@ def test_format_1_decodes(path):
 
 
 def test_format_1_keeps_its_priors_and_its_banks():
-    assert hashlib.sha256(network.PRIORS_FILE.read_bytes()).hexdigest().startswith("PRIORS")
+    assert hashlib.sha256(network.PRIORS_FILE.read_bytes()).hexdigest().startswith("d811cdf117a04fe0")
     assert set(RELEASED_BANKS.split()) == {key.hex() for key in bank_names.known_banks()}
     assert len({bank_names.bank_id(load_bank(name)) for name in preset_names()}) == len(preset_names())
 

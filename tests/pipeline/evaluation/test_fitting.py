@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from subband.filters.design import Spectrum, design_bank
+from subband.filters.design.recipes import design_bank
+from subband.filters.design.spectrum import Spectrum
 from subband.pipeline import decompose
 from subband.pipeline.evaluation.fitting import estimate_spectrum, fit_bank
 from subband.pipeline.transform.gain import coding_gain_db

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from subband.filters import AllpassBank, Tree
-from subband.filters.metrics import filter_metrics
+from subband.filters import AllpassBank, Tree, filter_metrics
 from subband.pipeline.report.bank_figures import bank_figure, response_figure
 
 

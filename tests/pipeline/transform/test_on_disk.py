@@ -82,7 +82,7 @@ def test_each_chunk_is_written_once_and_reads_are_the_size_of_a_tile(tmp_path, p
 
 
 def test_a_64_band_bank_takes_one_chunk_a_band(tmp_path, rng):
-    bands = decompose_on_disk(rng.random((600, 64)), "pfb", tmp_path, levels=1, precision="float32")
+    bands = decompose_on_disk(rng.random((600, 64)), "pfb8", tmp_path, levels=1, precision="float32")
     assert len(bands) == len(list(tmp_path.glob("*/*/c.*"))) == 64
     assert bands[1, 5].dtype == np.float32
 
