@@ -32,9 +32,8 @@ class Walk:
     neighbour: tuple[int, int, int]
 
     def route(self, plane: Plane) -> Route:
-        return Route(
-            plane.flat, self.starts @ [plane.pitch, 1], self.step[0] * plane.pitch + self.step[1], *self.neighbour
-        )
+        starts = self.starts[:, 0] * plane.pitch + self.starts[:, 1]
+        return Route(plane.flat, starts, self.step[0] * plane.pitch + self.step[1], *self.neighbour)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edge, band_edges, whole_number
 from subband.filters.grid import Grid, Pair
 from subband.filters.kernels import moves
-from subband.filters.kernels.cosets import butterfly, inverse_butterfly
+from subband.filters.kernels.cosets import butterfly, empty_cosets, inverse_butterfly
 from subband.filters.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
 
 
@@ -58,30 +58,28 @@ class TwoChannelBank(Bank):
         return np.stack([first + second, first - second]) / np.sqrt(2)
 
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        source = moves.plane(window)
-        bands = [moves.empty(self.band_shape(channel, window.shape), window.dtype) for channel in (0, 1)]
-        for lines in self.placement.lines(self.taps, window.shape, False):
-            allpass = self.first if lines.channel else self.second
-            allpass.run(self.taps, lines, source, lines.in_window, moves.plane(bands[lines.channel]), lines.in_band)
-        butterfly(moves.plane(bands[0]), moves.plane(bands[1]), *self.placement.partners())
+        bands = [np.empty(self.band_shape(channel, window.shape), window.dtype) for channel in (0, 1)]
+        self.analyse_into(window, (0, 0), bands)
         return bands
 
+    def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        source = moves.plane(window)
+        cosets = empty_cosets(self.band_shape(0, window.shape), window.dtype)
+        for lines in self.placement.lines(self.taps, window.shape, False):
+            allpass = self.first if lines.channel else self.second
+            allpass.run(self.taps, lines, source, lines.in_window, cosets[lines.channel], lines.in_band)
+        butterfly(cosets, self.placement.partners(), corner, [moves.plane(target) for target in targets])
+
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        cosets = inverse_butterfly(moves.plane(bands[0]), moves.plane(bands[1]), *self.placement.partners())
+        # Writing lines straight into the caller's array, across its rows, is slower than copying a window there.
+        cosets = inverse_butterfly([moves.plane(band) for band in bands], self.placement.partners())
         shape = cosets[0].rows * self.decimation[0], cosets[0].cols * self.decimation[1]
         window = moves.empty(shape, bands[0].dtype)
         # Exact synthesis runs each branch's own all-pass backwards; the papers' runs the other branch's forwards.
         exact = synthesis == "exact"
         for lines in self.placement.lines(self.taps, shape, exact):
             allpass = self.first if bool(lines.channel) == exact else self.second
-            allpass.run(
-                self.taps,
-                lines,
-                cosets[lines.channel],
-                lines.in_band,
-                moves.plane(window),
-                lines.in_window,
-            )
+            allpass.run(self.taps, lines, cosets[lines.channel], lines.in_band, moves.plane(window), lines.in_window)
         return window
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:

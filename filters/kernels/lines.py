@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, exchange_block, inlined, routine, spread, store
+from subband.filters.kernels.simd import LANES, exchange_block, inlined, prefetch, routine, spread, store
 
 
 class Ring(NamedTuple):
@@ -44,19 +44,24 @@ class Route(NamedTuple):
 
 
 @inlined
+def _offset(ring: Ring, index: int) -> int:
+    return (index & (1 << ring.phase_bits) - 1) * ring.phase_pitch + (index >> ring.phase_bits)
+
+
+@inlined
 def place(ring: Ring, line: int, index: int) -> int:
     """Where in `work` a line's sample lies. The index may run into the pads."""
-    return ring.starts[line] + (index & (1 << ring.phase_bits) - 1) * ring.phase_pitch + (index >> ring.phase_bits)
+    return ring.starts[line] + _offset(ring, index)
 
 
 @inlined
 def repeat_ends(ring: Ring, line: int) -> None:
-    work, length = ring.work, ring.lengths[line]
-    first, last = spread(work, ring.starts[line]), spread(work, place(ring, line, length - 1))
-    for offset in range(0, ring.pad, LANES):
+    work, start, length = ring.work, ring.starts[line], ring.lengths[line]
+    first, last = spread(work, start), spread(work, start + _offset(ring, length - 1))
+    for along in range(0, ring.pad, LANES):
         for phase in range(1 << ring.phase_bits):
-            store(work, place(ring, line, phase) - LANES - offset, first)
-            store(work, place(ring, line, length + phase) + offset, last)
+            store(work, start + _offset(ring, phase) - LANES - along, first)
+            store(work, start + _offset(ring, length + phase) + along, last)
 
 
 @inlined
@@ -134,6 +139,33 @@ def turn_ring(ring: Ring, source: Route, target: Route, number: int) -> None:
     """Before batch `number` is filtered: put away the batch two before it, and fetch the one after it."""
     for turn in range(2):
         _move_batch(ring, source if turn else target, number + 3 * turn - 2, turn == 1)
+
+
+@inlined
+def upcoming(ring: Ring, route: Route, line: int) -> int:
+    """Where in its array `prefetch_samples` starts on a line.
+
+    Neighbouring lines share cache lines, so each asks for a different share of its samples.
+    """
+    if route.lines == 0 or not 0 <= line < len(ring.starts):
+        return -1
+    neighbour = line // abs(route.lines)
+    index = neighbour * (1 + (route.shift if route.lines > 0 else -route.shift)) - ring.firsts[line]
+    return route.starts[line] + (index & LANES // route.spacing - 1) * route.step
+
+
+@inlined
+def prefetch_samples(route: Route, start: int, begin: int, count: int) -> None:
+    """Prefetch for `count` samples from `begin` on, both multiples of LANES, of the line at `start`.
+
+    Lines cut across the arrays' rows, which the processor does not foresee. Asking a little at a time while other lines
+    are filtered hides the wait.
+    """
+    if start >= 0:
+        for index in range(begin, begin + count, LANES):
+            prefetch(route.array, start + index * route.step)
+            if route.spacing == 2:
+                prefetch(route.array, start + (index + LANES // 2) * route.step)
 
 
 @inlined

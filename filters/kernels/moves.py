@@ -1,11 +1,14 @@
 """Arrays as the kernels take them, and copying samples between layouts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from subband.filters.kernels.simd import LANES, bare_kernel, routine, transpose_block
+
+_HUGE_PAGE = 2 << 20
 
 
 class Plane(NamedTuple):
@@ -28,14 +31,21 @@ def plane(array: np.ndarray) -> Plane:
         return Plane(np.empty(0, array.dtype), 0, *array.shape)
     if not _has_rows(array):
         array = np.array(array, order="C")
+    if array.flags.c_contiguous:
+        return Plane(array.reshape(-1), array.shape[1], *array.shape)
     (rows, cols), pitch = array.shape, array.strides[0] // array.itemsize
     return Plane(as_strided(array, ((rows - 1) * pitch + cols,), (array.itemsize,)), pitch, rows, cols)
 
 
-def empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
-    """A C-contiguous array that starts on a cache line."""
-    spare = np.empty(shape[0] * shape[1] + LANES, dtype)
-    return np.ndarray(shape, dtype, spare.data, -spare.__array_interface__["data"][0] % 64)
+def empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """A C-contiguous array that starts on a cache line, or if it is large, on a huge page.
+
+    The ends of a large array that fill no huge page take longer to fault in than all the rest.
+    """
+    size = math.prod(shape) * dtype.itemsize
+    unit = _HUGE_PAGE if size >= _HUGE_PAGE else 64
+    spare = np.empty(size + unit, np.uint8)
+    return np.ndarray(shape, dtype, spare.data, -spare.__array_interface__["data"][0] % unit)
 
 
 @routine

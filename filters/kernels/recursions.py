@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.kernels.lines import Ring, Route, batches, place, repeat_ends, turn_ring
+from subband.filters.kernels.lines import (
+    Ring,
+    Route,
+    batches,
+    place,
+    prefetch_samples,
+    repeat_ends,
+    turn_ring,
+    upcoming,
+)
 from subband.filters.kernels.simd import LANES, bare_kernel, filled, inlined, load, slide, spread, store
 
 GROUP = 4
@@ -110,19 +119,29 @@ def run_lattice(
         ring.batch,
         ring.scratch,
     )
+    # Each lift waits for the stores of the one before it. So a line's later sections are held back, to take turns with
+    # the first sections of the next line, which do not depend on them.
+    early = (sections + 1) // 2 if sections > 2 else sections
     for number in range(-1, batches(ring)):
         turn_ring(ring, source, target, number)
-        for newer in range(max(number, 0) * ring.batch, min((number + 1) * ring.batch, lines + sections)):
-            has_newer = newer < lines and ring.lengths[newer] > 0
-            for section in range(sections - 1, -1, -1):
+        for front in range(max(number, 0) * ring.batch, min((number + 1) * ring.batch, lines + sections)):
+            fetch, put = upcoming(ring, source, front + 2 * ring.batch), upcoming(ring, target, front - ring.batch)
+            share = ring.lengths[min(front, lines - 1)] // (4 * early * LANES) * LANES
+            for turn in range(4 * early):
+                prefetch_samples(source, fetch, turn * share, share)
+                prefetch_samples(target, put, turn * share, share)
+                late, side = turn & 1, turn >> 1 & 1
+                newer, section = front - late, sections - 1 - (turn >> 2) - late * early
+                if section < 0 or newer < 0:
+                    continue
                 older = newer - section - 1
+                has_newer = newer < lines and ring.lengths[newer] > 0
                 has_older = 0 <= older < lines and ring.lengths[older] > 0
                 if has_newer and has_older:
-                    for side in range(2):
-                        line, other = (older, newer) if side else (newer, older)
-                        left, right = offsets[section, side, 0], offsets[section, side, 1]
-                        _add_filtered(ring, line, other, taps, (2 * section + side) * pairs, left, right)
-                elif has_newer or has_older:
+                    line, other = (older, newer) if side else (newer, older)
+                    left, right = offsets[section, side, 0], offsets[section, side, 1]
+                    _add_filtered(ring, line, other, taps, (2 * section + side) * pairs, left, right)
+                elif side == 0 and (has_newer or has_older):
                     _scale(ring, newer if has_newer else older, 1 / gains[section] if has_newer else gains[section])
 
 

@@ -78,6 +78,21 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for an element to be brought into the second-level cache. Any offset is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.bitcast(address(context, builder, array, *args), ir.IntType(8).as_pointer())
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+        call = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        # To read, kept in all but the nearest cache, as data.
+        builder.call(call, [pointer, number(0), number(2), number(1)])
+
+    return types.void(array, types.intp), build
+
+
+@intrinsic
 def spread(_: Any, array: Any, offset: Any) -> Any:
     """The element at `offset` in every lane."""
 

@@ -15,6 +15,7 @@ import numpy as np
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.grid import Grid, Pair
 from subband.filters.halo import LongTail
+from subband.filters.kernels.moves import empty
 
 Boundary = Literal["symmetric", "periodic"]
 BOUNDARIES: tuple[Boundary, ...] = ("symmetric", "periodic")
@@ -34,7 +35,7 @@ def slices(region: Region) -> tuple[slice, slice]:
 
 def allocate(shape: Pair, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An empty (rows, cols, *planes) array in which each plane is contiguous."""
-    return np.moveaxis(np.empty((*planes, *shape), dtype), 0, -1) if planes else np.empty(shape, dtype)
+    return np.moveaxis(empty((*planes, *shape), dtype), 0, -1) if planes else empty(shape, dtype)
 
 
 def cuts(size: int, length: int, multiple: int) -> list[int]:
