@@ -35,6 +35,8 @@ class PolyphaseBank(Bank):
     family = "pfb"
     exact_at_edges = True
     has_paper_synthesis = True
+    # Smaller windows suit the cache, but copying each of many small bands keeps threads waiting for the interpreter.
+    best_window = (768, 1024)
 
     prototype: np.ndarray
     channels: Pair

@@ -3,7 +3,7 @@
 import operator
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import dask.array as da
@@ -40,14 +40,22 @@ def _token(stage: Stage, *rest: Any) -> str:
     return tokenize(fingerprint(bank), bank.period, bank.response(0.3, 0.7), settings, *rest)
 
 
-def _cut(chunk: np.ndarray, place: Region) -> np.ndarray:
-    part = chunk[slices(place)]
+def _cut(chunks: Sequence[np.ndarray], place: Region) -> list[np.ndarray]:
+    parts = [chunk[slices(place)] for chunk in chunks]
     # A strip for a neighbour is copied, so that the rest of its chunk can be freed.
-    return part.copy() if 2 * part.size < chunk.size else part
+    return [part.copy() for part in parts] if 2 * parts[0].size < chunks[0].size else parts
 
 
-def _patchwork(array: da.Array, indices: Sequence[np.ndarray], graph: Graph) -> Task:
-    """The task that gathers the rows and columns `indices` of `array` from whichever chunks hold them."""
+def _patch_up(places: Sequence[Region], patches: Sequence[Sequence[np.ndarray]]) -> list[Patchwork]:
+    return [Patchwork(places, each) for each in zip(*patches, strict=True)]
+
+
+def _patchworks(arrays: Sequence[da.Array], indices: Sequence[np.ndarray], graph: Graph) -> Task:
+    """The task that gathers the rows and columns `indices` of each array from whichever chunks hold them.
+
+    The arrays are chunked alike and share their tasks, or a bank of many channels would swamp the scheduler.
+    """
+    array, token = arrays[0], tokenize([array.name for array in arrays])
     parts = []
     for axis, index in enumerate(indices):
         bounds = np.cumsum((0, *array.chunks[axis])).tolist()
@@ -61,12 +69,15 @@ def _patchwork(array: da.Array, indices: Sequence[np.ndarray], graph: Graph) -> 
         )
     places, patches = [], []
     for (row, top, rows), (col, left, cols) in product(*parts):
-        chunk, key = (array.name, row, col, *[0] * (array.ndim - 2)), (f"halo-{array.name}", *rows, *cols)
+        chunks, key = (f"chunks-{token}", row, col), (f"halo-{token}", *rows, *cols)
+        if chunks not in graph:
+            blocks = [TaskRef((each.name, row, col, *[0] * (array.ndim - 2))) for each in arrays]
+            graph[chunks] = Task(chunks, list, List(*blocks))
         inner = (rows[0] - top, rows[1] - top), (cols[0] - left, cols[1] - left)
-        graph[key] = Task(key, _cut, TaskRef(chunk), inner)
+        graph[key] = Task(key, _cut, TaskRef(chunks), inner)
         places.append((rows, cols))
         patches.append(TaskRef(key))
-    return Task(None, Patchwork, tuple(places), List(*patches))
+    return Task(None, _patch_up, tuple(places), List(*patches))
 
 
 def _stacked(name: str, layer: Graph, sources: Sequence[Any]) -> HighLevelGraph:
@@ -90,7 +101,7 @@ def analyse(stage: Stage, source: Any, tile: Pair) -> list[da.Array]:
     name = f"analyse-{_token(stage, source.name, tile)}"
     graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
     for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
-        window = _patchwork(source, stage.input_indices((down, across)), graph)
+        window = Task(None, operator.getitem, _patchworks([source], stage.input_indices((down, across)), graph), 0)
         graph[name, i, j] = Task((name, i, j), eager.analyse, TaskRef(f"stage-{name}"), window, (down, across), planes)
     tiles = da.Array(_stacked(name, graph, [source]), name, [(1,) * len(rows), (1,) * len(cols)], object)
     bands = []
@@ -113,12 +124,17 @@ def synthesise(stage: Stage, bands: Sequence[Any], tile: Pair, synthesis: Synthe
     # Tiles that lie wholly in the margin give no samples.
     rows = [down for down in rows if operator.lt(*stage.input_region((down, down))[0])]
     cols = [across for across in cols if operator.lt(*stage.input_region((across, across))[1])]
+    groups = [list(group) for _, group in groupby(range(len(sources)), lambda channel: sources[channel].chunks)]
     name = f"synthesise-{_token(stage, [source.name for source in sources], tile, synthesis)}"
     graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
     for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
         region, key = (down, across), (name, i, j, *[0] * len(planes))
-        windows = [_patchwork(band, stage.band_indices(region, c, synthesis), graph) for c, band in enumerate(sources)]
-        graph[key] = Task(key, eager.synthesise, TaskRef(f"stage-{name}"), List(*windows), region, planes, synthesis)
+        gathered = [
+            _patchworks([sources[channel] for channel in group], stage.band_indices(region, group[0], synthesis), graph)
+            for group in groups
+        ]
+        windows = Task(None, sum, List(*gathered), List())
+        graph[key] = Task(key, eager.synthesise, TaskRef(f"stage-{name}"), windows, region, planes, synthesis)
     spans = (
         [stage.input_region((down, down))[0] for down in rows],
         [stage.input_region((across, across))[1] for across in cols],
