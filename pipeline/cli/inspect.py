@@ -13,6 +13,8 @@ from rich.table import Table
 from subband.pipeline.cli.console import console
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from subband.filters.bank import Scheme
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -21,18 +23,24 @@ _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 def inspect(
     bank: Annotated[str, typer.Argument(help="A preset, pywt:NAME or a design file.")],
     out: Annotated[Path | None, typer.Option(help="Also plot the responses to this PNG, SVG, PDF or JPEG.")] = None,
+    partition: Annotated[Path | None, typer.Option(help="Also plot which band takes each frequency, likewise.")] = None,
     bits: Annotated[
         int | None, typer.Option(help="Also show the bank with coefficients rounded to this many bits.")
     ] = None,
 ) -> None:
     """Show a bank's metrics on its paper's grid and on the continuous bands, and plot its responses."""
-    from subband.datasets.files import atomic_path, refuse_overwrite
+    from subband.datasets.files import refuse_overwrite
     from subband.filters.catalogue import load_bank
 
-    if out is not None:
-        if out.suffix.lower() not in _PICTURE_SUFFIXES:
-            raise ValueError(f"{out}: --out is a picture; end its name in one of {', '.join(_PICTURE_SUFFIXES)}")
-        refuse_overwrite(out, [bank])
+    for option, path in {"--out": out, "--partition": partition}.items():
+        if path is not None:
+            if path.suffix.lower() not in _PICTURE_SUFFIXES:
+                raise ValueError(
+                    f"{path}: {option} is a picture; end its name in one of {', '.join(_PICTURE_SUFFIXES)}"
+                )
+            refuse_overwrite(path, [bank])
+    if out and partition and out.resolve() == partition.resolve():
+        raise ValueError(f"{out}: --out and --partition are two pictures; give them different names")
     scheme = load_bank(bank)
     rounded = None if bits is None else scheme.rounded(bits)
     print_metrics(scheme, rounded)
@@ -41,9 +49,19 @@ def inspect(
     if out is not None:
         from subband.pipeline.report.bank_figures import bank_figure
 
-        with atomic_path(out) as partial:
-            bank_figure(rounded or scheme).savefig(partial, dpi=110)
-        console.print(f"Wrote {out}")
+        _save(bank_figure(rounded or scheme), out)
+    if partition is not None:
+        from subband.pipeline.report.partition import partition_figure
+
+        _save(partition_figure(rounded or scheme), partition)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    from subband.datasets.files import atomic_path
+
+    with atomic_path(path) as partial:
+        figure.savefig(partial, dpi=110)
+    console.print(f"Wrote {path}")
 
 
 def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:

@@ -42,6 +42,11 @@ def test_a_design_is_written_and_can_be_inspected(subband):
     assert iio.imread("mine.png").std() > 10
 
 
+def test_inspect_maps_a_trees_bands(subband, tmp_path):
+    assert subband("inspect directional --partition map.svg")[0] == 0
+    assert all(f"1,{channel}" in (tmp_path / "map.svg").read_text("utf-8") for channel in range(1, 9))
+
+
 def test_nulls_reach_the_designer(subband):
     assert subband("design complementary --orders 2,4 --null 0.9pi,0.7pi --null pi,0.5pi --out pair.json")[0] == 0
     assert (
@@ -67,6 +72,7 @@ def test_a_fit_reports_unseen_images_and_goes_on_past_a_bad_file(subband, tmp_pa
         ("design pfb --out x.png", ".json"),
         ("design pfb --fit nowhere --out x.json", "nowhere"),
         ("inspect qqmf --out x.json", ".png"),
+        ("inspect qqmf --out x.png --partition x.png", "different names"),
         ("inspect qqmg", "qqmf"),
     ],
 )
