@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from subband.filters import conversion, stability
 from subband.filters.coefficients import real_array, require_stable, round_to_bits
 from subband.filters.kernels import recursions
-from subband.filters.kernels.lines import Ring
+from subband.filters.kernels.lines import PHASES, Ring
 from subband.filters.kernels.moves import Plane, empty
 from subband.filters.kernels.simd import LANES
 from subband.filters.placement import Lines, TapLattice, Walk
@@ -31,7 +31,6 @@ class _Program:
     arguments: tuple[np.ndarray, ...]
     depth: int
     reach: int
-    phase_bits: int = 0
 
 
 class Allpass(ABC):
@@ -63,28 +62,28 @@ class Allpass(ABC):
     def run(self, taps: TapLattice, lines: Lines, source: Plane, read: Walk, target: Plane, write: Walk) -> None:
         """Filter the lines that `read` finds in `source`, and put them where `write` says in `target`."""
         program = self._program(taps, source.flat.dtype)
-        ring, size = _ring_layout(lines, program.depth, program.reach, program.phase_bits)
+        ring, size = _ring_layout(lines, program.depth, program.reach)
         ring = ring._replace(work=empty((1, size), source.flat.dtype)[0], scratch=np.empty(LANES, np.intp))
         program.kernel(ring, read.route(source), write.route(target), *program.arguments)
 
 
 @lru_cache(maxsize=512)
-def _ring_layout(lines: Lines, depth: int, reach: int, phase_bits: int) -> tuple[Ring, int]:
+def _ring_layout(lines: Lines, depth: int, reach: int) -> tuple[Ring, int]:
     """A ring whose pads no tap reaches past, as yet without its buffers, and the size that `work` must have."""
     present = np.flatnonzero(lines.lengths)
     overhang = 0
     for ends in (lines.firsts[present], (lines.firsts + lines.lengths)[present]):
         for distance in range(1, min(depth + 1, len(ends))):
             overhang = max(overhang, int(abs(ends[distance:] - ends[:-distance]).max()))
-    width = LANES << phase_bits
+    width = LANES * PHASES
     pad = -(-max(overhang + reach, 1) // width) * LANES
-    # The direct form writes up to two vectors past a line's end. An odd pitch keeps lines apart in the cache.
-    pitch = (-(-int(lines.lengths.max()) // width) + 2 * pad // LANES + (phase_bits == 0) | 1) * LANES
+    # An odd pitch keeps lines apart in the cache.
+    pitch = (-(-int(lines.lengths.max()) // width) + 2 * pad // LANES | 1) * LANES
     group = LANES * max(abs(lines.in_window.neighbour[0]), 1)
     batch = -(-max(depth, 1) // group) * group
-    starts = np.arange(len(lines.lengths)) % (3 * batch) * (pitch << phase_bits) + pad
-    ring = Ring(np.empty(0), starts, lines.lengths, lines.firsts, phase_bits, pitch, pad, batch, np.empty(0))
-    return ring, int(starts.max()) + (pitch << phase_bits) + 3 * LANES
+    starts = np.arange(len(lines.lengths)) % (3 * batch) * pitch * PHASES + pad
+    ring = Ring(np.empty(0), starts, lines.lengths, lines.firsts, pitch, pad, batch, np.empty(0))
+    return ring, int(starts.max()) + pitch * PHASES + 3 * LANES
 
 
 def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
@@ -146,7 +145,7 @@ class LatticeAllpass(Allpass):
             offsets[index] = np.add.outer([slant, -slant], [-nearest, nearest]) // along
         arguments = weights.astype(dtype), gains, offsets
         reach = int(abs(offsets).max(initial=0)) + pairs
-        return _Program(recursions.run_lattice, arguments, len(sections), reach, recursions.LATTICE_PHASE_BITS)
+        return _Program(recursions.run_lattice, arguments, len(sections), reach)
 
 
 @dataclass(eq=False)
@@ -209,18 +208,22 @@ class DirectAllpass(Allpass):
         along = np.trim_zeros(self.denominator[0, len(orders) // 2 + step :: step], "b")
         reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)))
         arguments = across.astype(dtype), spans, along.astype(dtype), _block_recursion(along).astype(dtype)
-        return _Program(recursions.run_direct, arguments, len(rows), reach)
+        # The kernel loads all the phases at once, past its last tap.
+        return _Program(recursions.run_direct, arguments, len(rows), reach + PHASES)
 
 
 def _block_recursion(taps: np.ndarray) -> np.ndarray:
-    """How LANES outputs of y[n] = w[n] − Σ taps[k]·y[n − k − 1] depend on each input, then on each earlier output."""
+    """How LANES outputs of y[n] = w[n] − Σ taps[k]·y[n − k − 1] depend on each input, then on each earlier output.
+
+    The outputs are in order of phase.
+    """
     order = len(taps)
     outputs = np.zeros((LANES + order, order + LANES))
     outputs[:LANES, order:] = np.eye(LANES)
     outputs[LANES:, :order] = np.eye(order)[::-1]
     for n in range(order, order + LANES):
         outputs[:, n] -= outputs[:, n - order : n] @ taps[::-1]
-    return np.ascontiguousarray(outputs[:, order:])
+    return np.ascontiguousarray(outputs[:, order + np.argsort(np.arange(LANES) % PHASES, kind="stable")])
 
 
 def as_allpass(name: str, value: Any) -> Allpass:

@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, exchange_block, inlined, prefetch, routine, spread, store
+from subband.filters.kernels.simd import LANES, deal_block, exchange_block, inlined, prefetch, routine, spread, store
+
+_PHASE_BITS = 2
+PHASES = 1 << _PHASE_BITS
+"""With lines in four phases, seven loads give all the shifted vectors that four taps need for four of output."""
 
 
 class Ring(NamedTuple):
     """Line t has `lengths[t]` samples, with coordinates along the line from `firsts[t]`.
 
-    It is dealt into 2^`phase_bits` phases that start `phase_pitch` apart from `work[starts[t]]`; see `place`.
+    It is dealt into four phases that start `phase_pitch` apart from `work[starts[t]]`; see `place`.
     """
 
     work: np.ndarray
     starts: np.ndarray
     lengths: np.ndarray
     firsts: np.ndarray
-    phase_bits: int
     phase_pitch: int
     pad: int
     batch: int
@@ -45,7 +48,7 @@ class Route(NamedTuple):
 
 @inlined
 def _offset(ring: Ring, index: int) -> int:
-    return (index & (1 << ring.phase_bits) - 1) * ring.phase_pitch + (index >> ring.phase_bits)
+    return (index & PHASES - 1) * ring.phase_pitch + (index >> _PHASE_BITS)
 
 
 @inlined
@@ -59,23 +62,39 @@ def repeat_ends(ring: Ring, line: int) -> None:
     work, start, length = ring.work, ring.starts[line], ring.lengths[line]
     first, last = spread(work, start), spread(work, start + _offset(ring, length - 1))
     for along in range(0, ring.pad, LANES):
-        for phase in range(1 << ring.phase_bits):
+        for phase in range(PHASES):
             store(work, start + _offset(ring, phase) - LANES - along, first)
             store(work, start + _offset(ring, length + phase) + along, last)
 
 
 @inlined
 def _move_samples(ring: Ring, route: Route, line: int, begin: int, end: int, inward: bool) -> None:
-    phases = 1 << ring.phase_bits
-    for first in range(begin, min(begin + phases, end)):
+    for first in range(begin, min(begin + PHASES, end)):
         here, there = place(ring, line, first), route.starts[line] + first * route.step
-        count, step = end - first + phases - 1 >> ring.phase_bits, phases * route.step
+        count, step = end - first + PHASES - 1 >> _PHASE_BITS, PHASES * route.step
         if inward:
             for n in range(count):
                 ring.work[np.uintp(here + n)] = route.array[np.uintp(there + n * step)]
         else:
             for n in range(count):
                 route.array[np.uintp(there + n * step)] = ring.work[np.uintp(here + n)]
+
+
+@inlined
+def _move_line(ring: Ring, route: Route, line: int, inward: bool) -> None:
+    """Move one line, by blocks if it runs along a row."""
+    blocks = ring.lengths[line] // (PHASES * LANES) if abs(route.step) == 1 else 0
+    for at in range(0, blocks * LANES, LANES):
+        start, origin = ring.starts[line] + at, route.starts[line] + PHASES * at * route.step
+        if inward and route.step == 1:
+            deal_block(True, 1, ring.work, start, ring.phase_pitch, route.array, origin)
+        elif inward:
+            deal_block(True, -1, ring.work, start, ring.phase_pitch, route.array, origin)
+        elif route.step == 1:
+            deal_block(False, 1, ring.work, start, ring.phase_pitch, route.array, origin)
+        else:
+            deal_block(False, -1, ring.work, start, ring.phase_pitch, route.array, origin)
+    _move_samples(ring, route, line, blocks * PHASES * LANES, ring.lengths[line], inward)
 
 
 @inlined
@@ -91,13 +110,13 @@ def _move_together(ring: Ring, route: Route, leader: int, inward: bool) -> None:
     for lane in range(LANES):
         lead = _lead(ring, route, leader, lane)
         begin, end = max(begin, -lead), min(end, ring.lengths[leader + lane * route.lines] - lead)
-    count = end - begin >> ring.phase_bits
+    count = end - begin >> _PHASE_BITS
     for lane in range(LANES):
         line, head = leader + lane * route.lines, begin + _lead(ring, route, leader, lane)
-        head, tail = (head, head + (count << ring.phase_bits)) if count >= LANES else (0, 0)
+        head, tail = (head, head + (count << _PHASE_BITS)) if count >= LANES else (0, 0)
         _move_samples(ring, route, line, 0, head, inward)
         _move_samples(ring, route, line, tail, ring.lengths[line], inward)
-    for first in range(begin, begin + (1 << ring.phase_bits) if count >= LANES else begin):
+    for first in range(begin, begin + PHASES if count >= LANES else begin):
         for lane in range(LANES):
             ring.scratch[lane] = place(ring, leader + lane * route.lines, first + _lead(ring, route, leader, lane))
         _move_blocks(ring, route, route.starts[leader] + first * route.step, count, inward)
@@ -105,7 +124,7 @@ def _move_together(ring: Ring, route: Route, leader: int, inward: bool) -> None:
 
 @inlined
 def _move_blocks(ring: Ring, route: Route, start: int, count: int, inward: bool) -> None:
-    work, starts, step = ring.work, ring.scratch, route.step << ring.phase_bits
+    work, starts, step = ring.work, ring.scratch, route.step << _PHASE_BITS
     for block in range(0, count, LANES):
         at = min(block, count - LANES)
         origin = start + at * step
@@ -128,7 +147,7 @@ def _move_batch(ring: Ring, route: Route, number: int, inward: bool) -> None:
         for line in range(group, group + apart):
             _move_together(ring, route, line if route.lines > 0 else line + (LANES - 1) * apart, inward)
     for line in range(first + grouped, last):
-        _move_samples(ring, route, line, 0, ring.lengths[line], inward)
+        _move_line(ring, route, line, inward)
     for line in range(first, last):
         if inward and ring.lengths[line]:
             repeat_ends(ring, line)

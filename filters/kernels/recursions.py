@@ -19,13 +19,10 @@ from subband.filters.kernels.lines import (
     turn_ring,
     upcoming,
 )
-from subband.filters.kernels.simd import LANES, bare_kernel, filled, inlined, load, slide, spread, store
+from subband.filters.kernels.simd import LANES, bare_kernel, filled, inlined, load, spread, store, store_quarters
 
 GROUP = 4
-"""Taps are applied this many at a time. A lattice has at least this many pairs of them, if only as zeros."""
-
-LATTICE_PHASE_BITS = 2
-"""With lines in four phases, eleven loads give all the shifted vectors that four vectors of output need."""
+"""A lattice applies this many pairs of taps at a time, and has at least as many, if only as zeros."""
 
 
 @inlined
@@ -38,8 +35,13 @@ def _lift_four(work: np.ndarray, targets: Any, at: int, k: Any, left: Any, right
         load(work, targets[2] + at) + k[0] * (f + v) + k[1] * (e + w) + k[2] * (d + x) + k[3] * (c + y),
         load(work, targets[3] + at) + k[0] * (g + w) + k[1] * (f + x) + k[2] * (e + y) + k[3] * (d + z),
     )
+    _store_four(work, targets, at, totals)
+
+
+@inlined
+def _store_four(work: np.ndarray, places: Any, at: int, vectors: Any) -> None:
     for phase in range(4):
-        store(work, targets[phase] + at, totals[phase])
+        store(work, places[phase] + at, vectors[phase])
 
 
 @inlined
@@ -107,18 +109,6 @@ def run_lattice(
     scaled by what the section would do to a constant, `gains[p]` or its inverse.
     """
     lines, (sections, _, pairs) = len(ring.starts), taps.shape
-    # As a constant, the number of phases folds into every address.
-    ring = Ring(
-        ring.work,
-        ring.starts,
-        ring.lengths,
-        ring.firsts,
-        int(np.int64(LATTICE_PHASE_BITS)),
-        ring.phase_pitch,
-        ring.pad,
-        ring.batch,
-        ring.scratch,
-    )
     # Each lift waits for the stores of the one before it. So a line's later sections are held back, to take turns with
     # the first sections of the next line, which do not depend on them.
     early = (sections + 1) // 2 if sections > 2 else sections
@@ -146,65 +136,90 @@ def run_lattice(
 
 
 @inlined
-def _add_differences(
-    work: np.ndarray, taps: np.ndarray, index: int, ahead: int, behind: int, one: Any, two: Any
-) -> Any:
-    """Add Σ taps[index + k]·(work[ahead + k] − work[behind − k]) over a GROUP to two vectors that follow each other."""
-    k0, k1, k2, k3 = spread(taps, index), spread(taps, index + 1), spread(taps, index + 2), spread(taps, index + 3)
-    a, b, c = load(work, ahead), load(work, ahead + LANES), load(work, ahead + 2 * LANES)
-    x, y, z = load(work, behind - 3), load(work, behind - 3 + LANES), load(work, behind - 3 + 2 * LANES)
-    near = k0 * (a - slide(x, y, 3)) + k1 * (slide(a, b, 1) - slide(x, y, 2))
-    one = one + (near + k2 * (slide(a, b, 2) - slide(x, y, 1)) + k3 * (slide(a, b, 3) - x))
-    near = k0 * (b - slide(y, z, 3)) + k1 * (slide(b, c, 1) - slide(y, z, 2))
-    return one, two + (near + k2 * (slide(b, c, 2) - slide(y, z, 1)) + k3 * (slide(b, c, 3) - y))
+def _add_tap(totals: Any, weight: Any, ahead: Any, behind: Any) -> Any:
+    return (
+        totals[0] + weight * (ahead[0] - behind[0]),
+        totals[1] + weight * (ahead[1] - behind[1]),
+        totals[2] + weight * (ahead[2] - behind[2]),
+        totals[3] + weight * (ahead[3] - behind[3]),
+    )
+
+
+@inlined
+def _add_differences(ring: Ring, line: int, apart: int, taps: np.ndarray, offset: int, count: int) -> None:
+    """Add Σ taps[apart − 1, k]·(later[n + offset + k] − earlier[n − offset − k]), of the lines `apart` from `line`."""
+    work, firsts, targets = ring.work, ring.firsts, _four_places(ring, line, 0)
+    aheads = _four_places(ring, line + apart, firsts[line] - firsts[line + apart] + offset + 3)
+    behinds = _four_places(ring, line - apart, firsts[line] - firsts[line - apart] - offset - 3)
+    groups, spare = count >> 2, count & 3
+    for at in range(0, ring.lengths[line] + 3 >> 2, LANES):
+        totals, tap = _load_four(work, targets, at), (apart - 1) * taps.shape[1]
+        # Each group of taps spans seven vectors of each line, and shares three with the next group.
+        before, after = _load_four(work, aheads, at - 1)[1:], _load_four(work, behinds, at + 1)[:3]
+        for group in range(groups):
+            ahead, behind = before + _load_four(work, aheads, at + group), _load_four(work, behinds, at - group) + after
+            totals = _add_tap(totals, spread(taps, tap), ahead, behind[3:])
+            totals = _add_tap(totals, spread(taps, tap + 1), ahead[1:], behind[2:])
+            totals = _add_tap(totals, spread(taps, tap + 2), ahead[2:], behind[1:])
+            totals = _add_tap(totals, spread(taps, tap + 3), ahead[3:], behind)
+            before, after, tap = ahead[4:], behind[:3], tap + 4
+        ahead, behind = before + _load_four(work, aheads, at + groups), _load_four(work, behinds, at - groups) + after
+        if spare > 0:
+            totals = _add_tap(totals, spread(taps, tap), ahead, behind[3:])
+        if spare > 1:
+            totals = _add_tap(totals, spread(taps, tap + 1), ahead[1:], behind[2:])
+        if spare > 2:
+            totals = _add_tap(totals, spread(taps, tap + 2), ahead[2:], behind[1:])
+        _store_four(work, targets, at, totals)
+
+
+@inlined
+def _feed_forward(ring: Ring, line: int, taps: np.ndarray) -> None:
+    """Add Σ taps[k]·x[n + k + 1] to every sample of a line but its two ends."""
+    work, targets, end = ring.work, _four_places(ring, line, 0), place(ring, line, ring.lengths[line] - 1)
+    first, last = work[targets[0]], work[end]
+    for at in range(0, ring.lengths[line] + 3 >> 2, LANES):
+        totals = _load_four(work, targets, at)
+        _, b, c, d = totals
+        for tap in range(len(taps)):
+            weight, e = spread(taps, tap), load(work, place(ring, line, tap + 4) + at)
+            totals = totals[0] + weight * b, totals[1] + weight * c, totals[2] + weight * d, totals[3] + weight * e
+            b, c, d = c, d, e
+        _store_four(work, targets, at, totals)
+    work[targets[0]], work[end] = first, last
+
+
+@inlined
+def _feed_back(ring: Ring, line: int, order: int, block: np.ndarray) -> None:
+    """Run the recursion within a line over all but its two ends, LANES samples at a time."""
+    work, places, end = ring.work, _four_places(ring, line, 1), place(ring, line, ring.lengths[line] - 1)
+    repeat_ends(ring, line)
+    last = work[end]
+    for at in range(0, ring.lengths[line] + 1 >> 2, LANES // 4):
+        one, two = filled(work, 0.0), filled(work, 0.0)
+        for n in range(LANES // 4):
+            one = one + spread(work, places[0] + at + n) * load(block, 4 * n * LANES)
+            two = two + spread(work, places[1] + at + n) * load(block, (4 * n + 1) * LANES)
+            one = one + spread(work, places[2] + at + n) * load(block, (4 * n + 2) * LANES)
+            two = two + spread(work, places[3] + at + n) * load(block, (4 * n + 3) * LANES)
+        # Taking turns halves the chain that waits for the block before.
+        for tap in range(order):
+            one, two = two, one + spread(work, place(ring, line, -tap) + at) * load(block, (LANES + tap) * LANES)
+        store_quarters(work, places, at, one + two)
+    work[end] = last
 
 
 @inlined
 def _direct_line(
     ring: Ring, line: int, across: np.ndarray, spans: np.ndarray, along: np.ndarray, block: np.ndarray
 ) -> None:
-    work, starts, lengths, firsts = ring.work, ring.starts, ring.lengths, ring.firsts
-    lines, order, start, length = len(starts), len(along), starts[line], lengths[line]
-    excess_first, excess_last = 0.0, 0.0
-    for tap in range(order):
-        excess_first += along[tap] * work[start + tap + 1]
-        excess_last += along[tap] * work[start + length - 1]
-    reach = min(len(across), line, lines - 1 - line)
-    for at in range(0, length, 2 * LANES):
-        one, two = load(work, start + at), load(work, start + at + LANES)
-        for tap in range(order):
-            weight = spread(along, tap)
-            one = one + weight * load(work, start + at + tap + 1)
-            two = two + weight * load(work, start + at + tap + 1 + LANES)
-        for row in range(reach):
-            later, earlier = line + row + 1, line - row - 1
-            if lengths[later] == 0 or lengths[earlier] == 0:
-                continue
-            ahead = starts[later] + firsts[line] - firsts[later] + spans[row, 0] + at
-            behind = starts[earlier] + firsts[line] - firsts[earlier] - spans[row, 0] + at
-            first, grouped = row * across.shape[1], spans[row, 1] // GROUP * GROUP
-            for tap in range(0, grouped, GROUP):
-                one, two = _add_differences(work, across, first + tap, ahead + tap, behind - tap, one, two)
-            for tap in range(grouped, spans[row, 1]):
-                weight = spread(across, first + tap)
-                one = one + weight * (load(work, ahead + tap) - load(work, behind - tap))
-                two = two + weight * (load(work, ahead + tap + LANES) - load(work, behind - tap + LANES))
-        store(work, start + at, one)
-        store(work, start + at + LANES, two)
-    if order:
-        last = work[start + length - 1] - excess_last
-        work[start] -= excess_first
-        repeat_ends(ring, line)
-        for at in range(start + 1, start + length - 1, LANES):
-            one, two = filled(work, 0.0), filled(work, 0.0)
-            for lane in range(0, LANES, 2):
-                one = one + spread(work, at + lane) * load(block, lane * LANES)
-                two = two + spread(work, at + lane + 1) * load(block, (lane + 1) * LANES)
-            one = one + two
-            for tap in range(order):
-                one = one + spread(work, at - tap - 1) * load(block, (LANES + tap) * LANES)
-            store(work, at, one)
-        work[start + length - 1] = last
+    if len(along):
+        _feed_forward(ring, line, along)
+    for apart in range(1, min(len(across), line, len(ring.starts) - 1 - line) + 1):
+        if spans[apart - 1, 1] and ring.lengths[line + apart] and ring.lengths[line - apart]:
+            _add_differences(ring, line, apart, across, spans[apart - 1, 0], spans[apart - 1, 1])
+    if len(along):
+        _feed_back(ring, line, len(along), block)
     repeat_ends(ring, line)
 
 
@@ -218,7 +233,7 @@ def run_direct(
     along: np.ndarray,
     block: np.ndarray,
 ) -> None:
-    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]), on lines of one phase.
+    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]).
 
     `across[p]` holds the taps p + 1 lines away: `spans[p, 1]` of them, from the offset `spans[p, 0]` along the line.
     `along` holds the taps within the line, which its two end samples leave out. `block` maps LANES inputs and the

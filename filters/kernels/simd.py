@@ -78,6 +78,19 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_quarters(_: Any, array: Any, places: Any, offset: Any, vector: Any) -> Any:
+    """Store quarter k of a vector at `places[k] + offset`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for k in range(4):
+            quarter = shuffle(builder, args[3], args[3], list(range(k * LANES // 4, (k + 1) * LANES // 4)))
+            start = address(context, builder, array, args[0], builder.add(builder.extract_value(args[1], k), args[2]))
+            builder.store(quarter, builder.bitcast(start, quarter.type.as_pointer()), align=1)
+
+    return types.void(array, types.UniTuple(types.intp, 4), types.intp, Vector(array.dtype)), build
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Ask for an element to be brought into the second-level cache. Any offset is harmless."""
 
@@ -111,19 +124,6 @@ def filled(_: Any, like: Any, value: Any) -> Any:
         return broadcast(builder, context.cast(builder, args[1], value, like.dtype))
 
     return Vector(like.dtype)(like, value), build
-
-
-@intrinsic(prefer_literal=True)
-def slide(_: Any, first: Any, second: Any, count: Any) -> Any:
-    """The vector that starts a constant `count` lanes into `first` and runs on into `second`.
-
-    It costs half as much as loading that vector, which would straddle two cache lines.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return shuffle(builder, args[0], args[1], list(range(count.literal_value, count.literal_value + LANES)))
-
-    return first(first, second, count), build
 
 
 def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
@@ -193,6 +193,30 @@ def exchange_block(
                 builder.store(shuffle(builder, old, row, lanes), half, align=1)
 
     return types.void(inward, spacing, lines, starts, types.intp, array, types.intp, types.intp), build
+
+
+@intrinsic(prefer_literal=True)
+def deal_block(_: Any, inward: Any, step: Any, phases: Any, start: Any, pitch: Any, array: Any, origin: Any) -> Any:
+    """Deal 4·LANES elements of `array`, from `origin` on, into four vectors of `phases`, `pitch` apart from `start`.
+
+    `inward` says whether to do that or the reverse, and `step` is 1 or −1. Both are constants.
+    """
+    order = list(range(4 * LANES))[:: step.literal_value]
+    dealt = [place for phase in range(4) for place in order[phase::4]]
+    picks = dealt if inward.literal_value else [dealt.index(place) for place in range(4 * LANES)]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        number, both = args[6].type, list(range(2 * LANES))
+        lowest = builder.sub(args[6], number(order[0]))
+        runs = [address(context, builder, array, args[5], at) for at in _spaced(builder, lowest, number(LANES))[:4]]
+        vectors = [address(context, builder, phases, args[2], at) for at in _spaced(builder, *args[3:5])[:4]]
+        sources, targets = (runs, vectors) if inward.literal_value else (vectors, runs)
+        a, b, c, d = (builder.load(source, align=1) for source in sources)
+        halves = shuffle(builder, a, b, both), shuffle(builder, c, d, both)
+        for k, target in enumerate(targets):
+            builder.store(shuffle(builder, *halves, picks[k * LANES : (k + 1) * LANES]), target, align=1)
+
+    return types.void(inward, step, phases, types.intp, types.intp, array, types.intp), build
 
 
 def _define(operation: Callable[..., Any], for_floats: str, for_integers: str) -> None:

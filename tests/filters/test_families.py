@@ -55,6 +55,19 @@ def test_parallelogram_bands_are_the_filtered_image_on_every_other_column(rng):
         np.testing.assert_allclose(bands[1, channel], expected[:, 1::2], atol=1e-10)
 
 
+@pytest.mark.parametrize("count", range(1, 10))
+def test_the_direct_form_takes_any_number_of_taps_along_rows_and_columns(rng, count):
+    taps, image = np.zeros((5, 17)), rng.normal(size=(150, 24))
+    taps[0, 8:17][:count], taps[2, 3 : 3 + count], taps[4, -count:] = rng.uniform(-0.2, 0.2, (3, count)) / count
+    taps[0, 8] = 1
+    bank = dataclasses.replace(load_bank("pqmf"), first=DirectAllpass(taps), second=DirectAllpass(taps[:3]))
+    for channel, expected in enumerate(full_rate(image, bank)):
+        turned = decompose(image.T, bank.oriented(2), 1, "periodic")
+        np.testing.assert_allclose(decompose(image, bank, 1, "periodic")[1, channel], expected[:, 1::2], atol=1e-10)
+        np.testing.assert_allclose(turned[1, channel].T, expected[:, 1::2], atol=1e-10)
+    np.testing.assert_allclose(reconstruct(turned), image.T, atol=1e-10)
+
+
 @pytest.mark.parametrize(("orientation", "frequency"), [(0, (20, 20)), (1, (-20, 20)), (2, (20, 20)), (3, (20, -20))])
 def test_parallelogram_orientations_lean_their_own_way(orientation, frequency):
     rows, cols = np.indices((64, 64)) * 2 * np.pi / 64
