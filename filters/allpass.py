@@ -76,7 +76,7 @@ def _ring_layout(lines: Lines, depth: int, reach: int) -> tuple[Ring, int]:
         for distance in range(1, min(depth + 1, len(ends))):
             overhang = max(overhang, int(abs(ends[distance:] - ends[:-distance]).max()))
     width = LANES * PHASES
-    pad = -(-max(overhang + reach, 1) // width) * LANES
+    pad = -(-(overhang + reach) // width) * LANES
     # An odd pitch keeps lines apart in the cache.
     pitch = (-(-int(lines.lengths.max()) // width) + 2 * pad // LANES | 1) * LANES
     group = LANES * max(abs(lines.in_window.neighbour[0]), 1)

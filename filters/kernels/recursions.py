@@ -193,6 +193,7 @@ def _feed_forward(ring: Ring, line: int, taps: np.ndarray) -> None:
 def _feed_back(ring: Ring, line: int, order: int, block: np.ndarray) -> None:
     """Run the recursion within a line over all but its two ends, LANES samples at a time."""
     work, places, end = ring.work, _four_places(ring, line, 1), place(ring, line, ring.lengths[line] - 1)
+    # The last block reads past the end, and a stray NaN there would survive its zero weights.
     repeat_ends(ring, line)
     last = work[end]
     for at in range(0, ring.lengths[line] + 1 >> 2, LANES // 4):
