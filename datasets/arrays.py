@@ -10,7 +10,7 @@ import numpy as np
 
 from subband.datasets.errors import Refusal
 from subband.datasets.raw import RawSamples
-from subband.datasets.source import PEAK_KEY, Source, noted_peak
+from subband.datasets.source import PEAK_KEY, StoredImage, noted_peak
 
 _ALWAYS_CHANNELS = 16
 
@@ -32,7 +32,7 @@ def _transposed(read: Callable[[slice, slice], np.ndarray], rows: slice, cols: s
     return read(cols, rows).swapaxes(0, 1)
 
 
-def open_npy(path: Path) -> Source:
+def open_npy(path: Path) -> StoredImage:
     """Describe a `.npy` file."""
     with path.open("rb") as file:
         major, _ = np.lib.format.read_magic(file)
@@ -42,7 +42,7 @@ def open_npy(path: Path) -> Source:
     rows, cols, channels = _dimensions(shape)
     layout = (channels, cols, rows, 1) if fortran_order else (1, rows, cols, channels)
     raw = RawSamples(path.absolute(), offset, layout, dtype)
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=channels,
@@ -57,7 +57,7 @@ def _zarr_window(array: Any, rows: slice, cols: slice) -> np.ndarray:
     return np.atleast_3d(array[rows, cols])
 
 
-def open_zarr(path: Path) -> Source:
+def open_zarr(path: Path) -> StoredImage:
     """Describe a zarr array, of format 2 or 3."""
     import zarr
 
@@ -65,7 +65,7 @@ def open_zarr(path: Path) -> Source:
     if not isinstance(array, zarr.Array):
         raise Refusal("this is a zarr group, not an image; name the folder of one of its arrays")
     rows, cols, channels = _dimensions(array.shape)
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=channels,

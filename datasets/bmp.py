@@ -9,7 +9,7 @@ from subband.datasets.colour import is_grey
 from subband.datasets.errors import Refusal
 from subband.datasets.pillow import open_compressed_bmp
 from subband.datasets.raw import RawSamples
-from subband.datasets.source import Source, whole
+from subband.datasets.source import StoredImage, whole
 
 _FILE_HEADER, _OS2_HEADER, _HEADER_WITH_ALPHA = 14, 12, 56
 _LONGEST_HEAD = _FILE_HEADER + 124 + 4 * 256
@@ -39,7 +39,7 @@ def _words(lines: np.ndarray, cols: int, bits: int) -> np.ndarray:
     return padded.view("<u4")[..., 0]
 
 
-def open_bmp(path: Path) -> Source:
+def open_bmp(path: Path) -> StoredImage:
     """Describe a BMP file."""
     with path.open("rb") as file:
         head = file.read(_LONGEST_HEAD)
@@ -69,7 +69,7 @@ def open_bmp(path: Path) -> Source:
         words = _words(lines, cols, bits)
         return palette[words] if palette is not None else np.dstack([_field(words, mask, dtype) for mask in masks])
 
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=palette.shape[1] if palette is not None else len(masks),

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from subband.datasets.files import is_zarr_store
 from subband.datasets.formats import looks_like_image
+from subband.files import is_zarr_store
 
 OUTPUT_MARKER = ".subband-output"
 

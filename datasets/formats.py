@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from subband.datasets.errors import Refusal
-from subband.datasets.files import is_zarr_store
+from subband.files import is_zarr_store
 
 if TYPE_CHECKING:
-    from subband.datasets.source import Source
+    from subband.datasets.source import StoredImage
 
 # A signature, and the module and function that read it. Decoders are imported when a file needs them.
 _READERS = (
@@ -49,7 +49,7 @@ def looks_like_image(path: Path) -> bool:
         return False
 
 
-def open_source(path: Path) -> "Source":
+def open_source(path: Path) -> "StoredImage":
     """Read the header of an image of any format."""
     reader: tuple[str, str] | None
     if is_zarr_store(path):
@@ -66,5 +66,5 @@ def open_source(path: Path) -> "Source":
             "convert other formats to PNG or TIFF"
         )
     module, name = reader
-    source: Source = getattr(import_module(f"subband.datasets.{module}"), name)(path)
+    source: StoredImage = getattr(import_module(f"subband.datasets.{module}"), name)(path)
     return source

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from subband.datasets.errors import Refusal
-from subband.datasets.source import Source
+from subband.datasets.source import StoredImage
 
 MAX_PIXELS = 2**36
 MAX_PIXELS_AT_ONCE = 2**31
@@ -14,7 +14,7 @@ ALWAYS_ALLOWED = 2**26
 _CHANNELS_PER_PIXEL = 4
 
 
-def check_size(path: Path, source: Source, *, in_pieces: bool, max_pixels: int | None) -> None:
+def check_size(path: Path, source: StoredImage, *, in_pieces: bool, max_pixels: int | None) -> None:
     """Apply `max_pixels` or, if that is None, the default limits."""
     weight = -(-source.channels // _CHANNELS_PER_PIXEL)
     pixels = source.rows * source.cols * weight

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from subband.datasets.raw import RawSamples
-from subband.datasets.source import PEAK_KEY, Source, peak_note
+from subband.datasets.source import PEAK_KEY, StoredImage, peak_note
 from subband.datasets.windows import Windowed, WindowReader, as_samples, sample_type
 
 _TILE = 512
@@ -47,7 +47,7 @@ def _computed(pixels: Windowed, folder: Path) -> Iterator[Windowed]:
         path = Path(scratch, "pixels.npy")
         raw = _fill_npy(path, pixels)
         _, rows, cols, channels = raw.shape
-        yield WindowReader(path, Source(rows=rows, cols=cols, channels=channels, dtype=raw.dtype, read=raw.read))
+        yield WindowReader(path, StoredImage(rows=rows, cols=cols, channels=channels, dtype=raw.dtype, read=raw.read))
 
 
 def _fill_npy(path: Path, pixels: Any) -> RawSamples:

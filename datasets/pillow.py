@@ -10,7 +10,7 @@ from PIL import BmpImagePlugin, GifImagePlugin, ImageFile, JpegImagePlugin, WebP
 
 from subband.datasets.colour import cmyk_to_rgb, is_grey
 from subband.datasets.orientation import exif_orientation
-from subband.datasets.source import Source, first_of, whole
+from subband.datasets.source import StoredImage, first_of, whole
 
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
@@ -30,7 +30,7 @@ def _is_grey(image: ImageFile.ImageFile) -> bool:
     return is_grey(np.frombuffer(bytes(entries), np.uint8).reshape(-1, len(layout))[:, :3])
 
 
-def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> Source:
+def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> StoredImage:
     with _opened(path, plugin) as image:
         cols, rows = image.size
         has_alpha = image.mode in ("LA", "RGBA") or "transparency" in image.info
@@ -44,7 +44,7 @@ def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> Source:
                 return cmyk_to_rgb(np.asarray(image), 255)
             return np.array(image if image.mode == _MODES[channels] else image.convert(_MODES[channels]))
 
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=channels,
@@ -56,22 +56,22 @@ def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> Source:
     )
 
 
-def open_jpeg(path: Path) -> Source:
+def open_jpeg(path: Path) -> StoredImage:
     """Describe a JPEG file."""
     return _describe(path, JpegImagePlugin.JpegImageFile)
 
 
-def open_gif(path: Path) -> Source:
+def open_gif(path: Path) -> StoredImage:
     """Describe the first frame of a GIF file."""
     return _describe(path, GifImagePlugin.GifImageFile)
 
 
-def open_compressed_bmp(path: Path) -> Source:
+def open_compressed_bmp(path: Path) -> StoredImage:
     """Describe a run-length coded BMP file."""
     return _describe(path, BmpImagePlugin.BmpImageFile)
 
 
-def open_webp(path: Path) -> Source:
+def open_webp(path: Path) -> StoredImage:
     """Describe the first frame of a WebP file."""
     return _describe(path, WebPImagePlugin.WebPImageFile)
 

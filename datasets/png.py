@@ -10,7 +10,7 @@ import numpy as np
 from subband.datasets.colour import is_grey
 from subband.datasets.errors import TRUNCATED, Refusal
 from subband.datasets.orientation import exif_orientation
-from subband.datasets.source import Source, first_of, noted_peak, peak_note, whole
+from subband.datasets.source import StoredImage, first_of, noted_peak, peak_note, whole
 
 _SIGNATURE_BYTES = 8
 _HEADER_END = 33
@@ -35,7 +35,7 @@ def _metadata(path: Path) -> tuple[dict[bytes, bytes], bool]:
     return chunks, False
 
 
-def open_png(path: Path) -> Source:
+def open_png(path: Path) -> StoredImage:
     """Describe a PNG file, or the still image of an animated one."""
     chunks, complete = _metadata(path)
     if b"IHDR" not in chunks:
@@ -54,7 +54,7 @@ def open_png(path: Path) -> Source:
             pixels = np.dstack([pixels, np.full((rows, cols), np.iinfo(pixels.dtype).max, pixels.dtype)])
         return pixels
 
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=colours + has_alpha,

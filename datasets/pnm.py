@@ -7,7 +7,7 @@ import numpy as np
 
 from subband.datasets.errors import TRUNCATED, Refusal
 from subband.datasets.raw import RawSamples
-from subband.datasets.source import Source, whole
+from subband.datasets.source import StoredImage, whole
 
 _COMMENT = rb"#[^\r\n]*+"
 _FIELD = rb"(?:\s|" + _COMMENT + rb")++(\d++)"
@@ -16,7 +16,7 @@ HEADER = re.compile(rb"P[14]" + 2 * _FIELD + _END + rb"|P[2356]" + 3 * _FIELD + 
 _LONGEST_HEADER = 1 << 16
 
 
-def open_pnm(path: Path) -> Source:
+def open_pnm(path: Path) -> StoredImage:
     """Describe the first image of a PBM, PGM or PPM file."""
     with path.open("rb") as file:
         header = HEADER.match(file.read(_LONGEST_HEADER))
@@ -45,7 +45,7 @@ def open_pnm(path: Path) -> Source:
             samples = plain_samples()
         return np.where(samples, np.uint8(0), np.uint8(255)) if kind in (1, 4) else samples
 
-    return Source(
+    return StoredImage(
         rows=rows,
         cols=cols,
         channels=channels,

@@ -10,7 +10,7 @@ import numpy as np
 from subband.datasets.errors import TRUNCATED, Refusal, reading
 from subband.datasets.formats import open_source
 from subband.datasets.limits import check_size
-from subband.datasets.source import Source, check_peak
+from subband.datasets.source import StoredImage, check_peak
 from subband.datasets.windows import WindowReader
 
 _CHUNK = 2048
@@ -90,16 +90,16 @@ def _load(path: Path, *, lazy: bool, peak: float | None, max_pixels: int | None)
     reader = WindowReader(path, source)
     pixels = reader if in_pieces else reader[:, :]
     peak, peak_source = (peak, "option") if peak is not None else _peak(source, reader.dtype)
-    notices = source.notices + _doubts(pixels, peak, peak_source)
+    notices = source.notices + _peak_warnings(pixels, peak, peak_source)
     return Image(pixels, float(peak), peak_source, source.has_alpha, notices)
 
 
-def _gains_from_pieces(source: Source) -> bool:
+def _gains_from_pieces(source: StoredImage) -> bool:
     """A file of one or two huge compressed strips would be decoded afresh for every window."""
     return source.piece is not None and source.piece <= max(_LARGE_PIECE, source.rows * source.cols // 4)
 
 
-def _peak(source: Source, dtype: np.dtype) -> tuple[float, str]:
+def _peak(source: StoredImage, dtype: np.dtype) -> tuple[float, str]:
     if source.peak is not None:
         return source.peak, "file"
     if dtype.kind == "f":
@@ -107,7 +107,7 @@ def _peak(source: Source, dtype: np.dtype) -> tuple[float, str]:
     return 2 ** (8 * dtype.itemsize) - 1, "bit depth" if dtype.kind == "u" else "signed range"
 
 
-def _doubts(pixels: np.ndarray | WindowReader, peak: float, peak_source: str) -> tuple[str, ...]:
+def _peak_warnings(pixels: np.ndarray | WindowReader, peak: float, peak_source: str) -> tuple[str, ...]:
     """A notice if the samples suggest another peak. Of an image read in pieces, only the middle is looked at."""
     if peak_source == "option" or (pixels.dtype.itemsize == 1 and peak_source != "file"):
         return ()

@@ -11,7 +11,7 @@ PEAK_KEY = "subband:peak"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class StoredImage:
     """An image as it is stored, before it is turned upright.
 
     `read` takes slices of rows and columns, within bounds and of step 1, and returns (rows, cols, channels).

@@ -16,7 +16,7 @@ from subband.datasets.colour import cmyk_to_rgb, is_grey, straighten_alpha, stre
 from subband.datasets.errors import TRUNCATED, Refusal, reading
 from subband.datasets.orientation import ORIENTATION_TAG, valid_orientation
 from subband.datasets.raw import RawSamples, interleave
-from subband.datasets.source import Source, first_of, noted_peak
+from subband.datasets.source import StoredImage, first_of, noted_peak
 
 MAX_SAMPLE_VALUE_TAG = 281
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
@@ -172,7 +172,7 @@ def _stated_peak(page: tifffile.TiffPage, dtype: np.dtype, bits: int) -> float |
     return 2**bits - 1 if bits < 8 * dtype.itemsize else None
 
 
-def open_tiff(path: Path) -> Source:
+def open_tiff(path: Path) -> StoredImage:
     """Describe the first full-size page of a TIFF file."""
     path = path.absolute()
     with tifffile.TiffFile(path) as tiff:
@@ -196,7 +196,7 @@ def open_tiff(path: Path) -> Source:
         picture = _Picture(stored.read, photometric, bits, palette, last_extra == EXTRASAMPLE.ASSOCALPHA)
         pixel = picture.convert(np.zeros((1, 1, planes * samples), page.dtype))
         behind_thumbnail = ("the first page that is not a thumbnail was read",) if page.index else ()
-        return Source(
+        return StoredImage(
             rows=rows,
             cols=cols,
             channels=pixel.shape[2],

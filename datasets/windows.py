@@ -8,7 +8,7 @@ import numpy as np
 
 from subband.datasets.errors import Refusal, reading
 from subband.datasets.orientation import stored_window, upright
-from subband.datasets.source import Source
+from subband.datasets.source import StoredImage
 
 
 class Windowed(Protocol):
@@ -36,7 +36,7 @@ def as_samples(stored: np.ndarray) -> np.ndarray:
 class WindowReader:
     """An image in a file, indexed like an array by slices and integers. It keeps no file open and no pixels."""
 
-    def __init__(self, path: Path, source: Source) -> None:
+    def __init__(self, path: Path, source: StoredImage) -> None:
         self._path, self._source = path, source
         self.shape = source.shape
         self.ndim = len(self.shape)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from subband.datasets.errors import ImageError
-from subband.datasets.files import atomic_path
 from subband.datasets.source import check_peak
 from subband.datasets.windows import Windowed, as_samples, sample_type
+from subband.files import atomic_path
 
 _LARGEST_DEFAULT_PNG = 2**26
 

@@ -1,17 +1,17 @@
-from .allpass import DirectAllpass, LatticeAllpass
 from .bank import Bank, Split
 from .catalogue import load_bank, preset_names
 from .design.allpass import design_allpass
 from .design.complementary import design_complementary
 from .design.pfb import design_pfb
 from .design.two_channel import design_pqmf, design_qqmf
-from .directional import DirectionalTree
-from .families.allpass_qmf import AllpassBank
-from .families.complementary import ComplementaryPair
-from .families.polyphase import PolyphaseBank
-from .families.two_channel import ParallelogramBank, QuincunxBank
+from .families.allpass.complementary import ComplementaryPair
+from .families.allpass.qmf import AllpassBank
+from .families.allpass.structures import DirectAllpass, LatticeAllpass
+from .families.allpass.two_channel import ParallelogramBank, QuincunxBank
+from .families.polyphase.bank import PolyphaseBank
 from .metrics.measures import filter_metrics
-from .tree import Tree
+from .trees.directional import DirectionalTree
+from .trees.tree import Tree
 
 __all__ = [
     "AllpassBank",

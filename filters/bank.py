@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subband.filters.coefficients import whole_number
-from subband.filters.grid import Grid, Pair
 from subband.filters.halo import measure_halo
-from subband.filters.kernels import moves
+from subband.filters.kernels import strided_copy
+from subband.filters.lattice import Grid, Pair
 
 Synthesis = Literal["exact", "paper"]
 SYNTHESES: tuple[Synthesis, ...] = ("exact", "paper")
@@ -120,7 +120,9 @@ class Bank(Scheme):
     ) -> None:
         """Fill `target`, whose rows are contiguous, with the window from its sample `corner` on."""
         window = self.synthesise(bands, synthesis)
-        moves.copy(target, window[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]])
+        strided_copy.copy(
+            target, window[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]]
+        )
 
     @property
     def channel_count(self) -> int:
@@ -213,7 +215,7 @@ class Split:
         if isinstance(value, Split):
             return value
         if isinstance(value, Mapping) and "family" not in value:
-            from subband.filters.text import check_choice
+            from subband.text import check_choice
 
             for key in value:
                 check_choice("key of a split", key, ("bank", "splits"))

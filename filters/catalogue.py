@@ -8,9 +8,9 @@ from typing import Any
 
 from subband.filters.bank import Scheme
 from subband.filters.design_file import construct, from_data, read_design
-from subband.filters.families.wavelet import named_wavelet
-from subband.filters.text import unknown
-from subband.filters.tree import Tree
+from subband.filters.families.separable.wavelet import named_wavelet
+from subband.filters.trees.tree import Tree
+from subband.text import unknown
 
 BankLike = Scheme | str | os.PathLike[str] | Mapping[str, Any]
 

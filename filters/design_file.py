@@ -12,11 +12,18 @@ from typing import Any
 
 import numpy as np
 
-# Importing a family is what enters it in `Scheme.families`.
-from subband.filters import directional  # noqa: F401
 from subband.filters.bank import Scheme, Split
-from subband.filters.families import allpass_qmf, complementary, lifting, polyphase, wavelet  # noqa: F401
-from subband.filters.text import check_choice, read_text
+from subband.filters.families.allpass import complementary  # noqa: F401
+from subband.filters.families.allpass import qmf as allpass_qmf  # noqa: F401
+from subband.filters.families.polyphase import bank as polyphase  # noqa: F401
+from subband.filters.families.separable import (
+    lifting,  # noqa: F401
+    wavelet,  # noqa: F401
+)
+
+# Importing a family is what enters it in `Scheme.families`.
+from subband.filters.trees import directional  # noqa: F401
+from subband.text import check_choice, read_text
 
 FORMAT = "subband-design"
 VERSION = 1

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from subband.filters.grid import Pair
+from subband.filters.lattice import Pair
 
 if TYPE_CHECKING:
     from subband.filters.bank import Bank

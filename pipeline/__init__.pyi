@@ -1,5 +1,5 @@
 from .coding.codec import decode, encode
-from .evaluation.fitting import fit_bank
+from .fitting.fit import fit_bank
 from .report.bank_figures import bank_figure
 from .report.experiments import run_experiment
 from .report.partition import partition_figure

@@ -14,7 +14,7 @@ from subband.filters.design.moments import FlatPair
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
 from subband.filters.design.structures import Branches, Direct
 from subband.filters.design.two_channel import Method
-from subband.filters.families.allpass_qmf import AllpassBank
+from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.metrics import regions
 
 _MAX_ORDERS = {"paper": 32, "minimax": 12, "coding-gain": 12}

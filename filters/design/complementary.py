@@ -11,7 +11,7 @@ from subband.filters.design import options as option
 from subband.filters.design.least_squares import Squares, fit_stable, log_norm
 from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, squared_norm, weighted_sum
 from subband.filters.design.structures import PhaseError, symmetric_form
-from subband.filters.families.complementary import ComplementaryPair
+from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.metrics import regions
 
 MAX_ORDER = 16

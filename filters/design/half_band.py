@@ -9,7 +9,7 @@ from subband.filters.design.least_squares import Smooth, Squares, fit_stable, lo
 from subband.filters.design.minimax import Peak, minimise_peaks, require_cap, squared_norm, weighted_sum
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
 from subband.filters.design.structures import Structure, bank_phase_error, split_error
-from subband.filters.metrics.regions import Region
+from subband.filters.metrics.regions import FrequencyRegion
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class HalfBand:
     """
 
     structure: Structure
-    passband: Region
-    cell: Region
+    passband: FrequencyRegion
+    cell: FrequencyRegion
     tree: Cascade
     order: int
     density: int | None = None

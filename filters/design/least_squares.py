@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from subband.filters.design.structures import PhaseError, Structure
-from subband.filters.metrics.regions import Points, Region
+from subband.filters.metrics.regions import FrequencyRegion, Points
 
 Smooth = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 """A cost's value, gradient and positive semi-definite stand-in for its Hessian."""
@@ -34,7 +34,7 @@ class Squares:
         self.points = w1, w2
 
     @staticmethod
-    def mean_over(error: PhaseError, region: Region, density: int, weight: float) -> "Squares":
+    def mean_over(error: PhaseError, region: FrequencyRegion, density: int, weight: float) -> "Squares":
         points, areas = region.quadrature(density)
         return Squares(error, points, weight * areas)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import convolution_matrix, null_space
 
 from subband.filters.design.structures import Branches
-from subband.filters.stability import polynomial_margin
+from subband.filters.families.allpass.stability import polynomial_margin
 
 
 class FlatPair:

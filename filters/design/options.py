@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from subband.filters.bank import Bank
-from subband.filters.text import check_choice
+from subband.text import check_choice
 
 _Options = ParamSpec("_Options")
 _Bank = TypeVar("_Bank", bound=Bank)

@@ -7,7 +7,7 @@ import numpy as np
 from subband.filters.design import options as option
 from subband.filters.design import prototypes
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
-from subband.filters.families.polyphase import PolyphaseBank
+from subband.filters.families.polyphase.bank import PolyphaseBank
 
 MAX_CHANNELS = 32
 MAX_LENGTH = 256

@@ -8,7 +8,7 @@ from subband.filters.bank import Bank
 # Importing a designer registers it.
 from subband.filters.design import allpass, complementary, pfb, two_channel  # noqa: F401
 from subband.filters.design.options import DESIGNERS, Designer
-from subband.filters.text import check_choice
+from subband.text import check_choice
 
 
 def design_bank(recipe: Mapping[str, Any]) -> Bank:

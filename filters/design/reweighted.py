@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from subband.filters.design.least_squares import Squares, safe_margin
 from subband.filters.design.structures import PhaseError, Structure, split_error
-from subband.filters.metrics.regions import QUADRANT, Region, dft_grid, quadrant_grid
+from subband.filters.metrics.regions import QUADRANT, FrequencyRegion, dft_grid, quadrant_grid
 
 # The paper's ε and η.
 _OUTER_TOLERANCE = 1e-3
@@ -16,7 +16,7 @@ _MAX_STEPS = 30
 _MAX_REWEIGHTINGS = 40
 
 
-def reweighted_minimax(structure: Structure, passband: Region, *, weight: float, grid: int) -> np.ndarray:
+def reweighted_minimax(structure: Structure, passband: FrequencyRegion, *, weight: float, grid: int) -> np.ndarray:
     """The x that minimises max|φ₁ + φ₂| + weight·max|H₀| over the stopband, both on a `grid`×`grid` DFT grid.
 
     The stopband of H₀ is the passband of H₁, so the passband's points stand for it.

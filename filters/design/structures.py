@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from subband.filters.allpass import DirectAllpass, LatticeAllpass
-from subband.filters.stability import direct_margin, lattice_margin
+from subband.filters.families.allpass.stability import direct_margin, lattice_margin
+from subband.filters.families.allpass.structures import DirectAllpass, LatticeAllpass
 
 
 class Structure(Protocol):

@@ -11,7 +11,7 @@ from subband.filters.design.least_squares import Squares, fit_stable
 from subband.filters.design.reweighted import reweighted_minimax
 from subband.filters.design.spectrum import PHOTOGRAPHS, Spectrum
 from subband.filters.design.structures import Branches, Direct, PhaseError, split_error, symmetric_form
-from subband.filters.families.two_channel import ParallelogramBank, QuincunxBank
+from subband.filters.families.allpass.two_channel import ParallelogramBank, QuincunxBank
 from subband.filters.metrics import regions
 
 MAX_ORDER = 16

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.grid import Pair
-from subband.filters.kernels.moves import Plane, empty, plane
 from subband.filters.kernels.simd import LANES, bare_kernel, inlined, load, routine, spread, store
+from subband.filters.kernels.strided_copy import Plane, empty, plane
+from subband.filters.lattice import Pair
 
 Partners = tuple[int, Pair]
 """(down, across): the partner of `low[i, j]` is `high[i + down, j + across[i % 2]]`."""

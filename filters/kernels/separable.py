@@ -1,15 +1,15 @@
 """A separable two-channel bank in one pass over memory.
 
 Rows arrive a strip at a time. A strip is transposed so that filtering along its rows is filtering down columns, and
-joins a ring of a few strips in which the columns are filtered. See `subband.filters.programs` for the steps.
+joins a ring of a few strips in which the columns are filtered. A `LiftingSchedule` gives the steps.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.moves import Plane, transpose
 from subband.filters.kernels.simd import LANES, bare_kernel, inlined, load, routine, spread, store
+from subband.filters.kernels.strided_copy import Plane, transpose
 
 STRIP = 4 * LANES
 MIX = -1

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from subband.filters.bank import Bank
-from subband.filters.families.allpass_qmf import AllpassBank
-from subband.filters.families.complementary import ComplementaryPair
-from subband.filters.families.polyphase import PolyphaseBank
-from subband.filters.families.two_channel import FanBank, ParallelogramBank, QuincunxBank
+from subband.filters.families.allpass.complementary import ComplementaryPair
+from subband.filters.families.allpass.qmf import AllpassBank
+from subband.filters.families.allpass.two_channel import FanBank, ParallelogramBank, QuincunxBank
+from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.metrics import regions
 
 

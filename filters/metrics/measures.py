@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.allpass import Allpass, LatticeAllpass
 from subband.filters.bank import Bank
 from subband.filters.catalogue import BankLike, load_bank
-from subband.filters.families.allpass_qmf import AllpassBank
-from subband.filters.families.complementary import ComplementaryPair
-from subband.filters.families.polyphase import PolyphaseBank
-from subband.filters.families.two_channel import FanBank, ParallelogramBank, QuincunxBank, TwoChannelBank
+from subband.filters.families.allpass.complementary import ComplementaryPair
+from subband.filters.families.allpass.qmf import AllpassBank
+from subband.filters.families.allpass.stability import direct_margin, lattice_margin, polynomial_margin
+from subband.filters.families.allpass.structures import Allpass, LatticeAllpass
+from subband.filters.families.allpass.two_channel import FanBank, ParallelogramBank, QuincunxBank, TwoChannelBank
+from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.metrics import prototype, regions
 from subband.filters.metrics.bands import band_masks
 from subband.filters.metrics.sampling import Continuous, Function, Grid, OnGrid, sampling_for
-from subband.filters.stability import direct_margin, lattice_margin, polynomial_margin
-from subband.filters.tree import Tree
+from subband.filters.trees.tree import Tree
 
 _WORST = {"stopband_attenuation_db": min, "peak_phase_error_rad": max, "stability_margin": min, "dc_leakage": max}
-_PLANE = regions.Region((0, np.pi), (-np.pi, -np.pi), (np.pi, np.pi))
+_PLANE = regions.FrequencyRegion((0, np.pi), (-np.pi, -np.pi), (np.pi, np.pi))
 
 
 def filter_metrics(bank: BankLike, *, grid: Grid = "dense") -> dict[str, float]:
@@ -72,7 +72,9 @@ def _(bank: ParallelogramBank, grid: Grid) -> dict[str, float]:
     return _two_channel(bank, regions.parallelogram(bank.band_edges), sampling_for(grid, 64))
 
 
-def _two_channel(bank: TwoChannelBank, passband: regions.Region, sampling: Continuous | OnGrid) -> dict[str, float]:
+def _two_channel(
+    bank: TwoChannelBank, passband: regions.FrequencyRegion, sampling: Continuous | OnGrid
+) -> dict[str, float]:
     first, second = _phase_error(bank.first, 1 / 4), _phase_error(bank.second, -1 / 4)
 
     def highpass(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
@@ -154,11 +156,11 @@ def _(bank: PolyphaseBank, grid: Grid) -> dict[str, float]:
         taps = np.outer(taps, taps)
     if taps.ndim == 1:
         counts, ripple_cell = [max(channels)], regions.interval(np.pi)
-        stopbands = [regions.Region((0,), (np.pi / counts[0],), (np.pi,))]
+        stopbands = [regions.FrequencyRegion((0,), (np.pi / counts[0],), (np.pi,))]
     else:
         counts, ripple_cell = list(channels), regions.QUADRANT
-        stopbands = [regions.Region((np.pi / counts[0], np.pi), (0, 0), (np.pi, np.pi))] * (counts[0] > 1)
-        stopbands += [regions.Region((0, np.pi), (np.pi / counts[1],) * 2, (np.pi, np.pi))] * (counts[1] > 1)
+        stopbands = [regions.FrequencyRegion((np.pi / counts[0], np.pi), (0, 0), (np.pi, np.pi))] * (counts[0] > 1)
+        stopbands += [regions.FrequencyRegion((0, np.pi), (np.pi / counts[1],) * 2, (np.pi, np.pi))] * (counts[1] > 1)
     fine = Continuous(max(320, 6 * max(taps.shape))) if isinstance(sampling, Continuous) else sampling
     stopband_gain = max(fine.peak(_transform(taps), stopband) for stopband in stopbands)
     ripple = sampling.peak(_transform(prototype.ripple_series(taps, counts), 2 * np.array(counts)), ripple_cell)

@@ -13,7 +13,7 @@ _ON_EDGE = 1e-9
 
 
 @dataclass(frozen=True)
-class Region:
+class FrequencyRegion:
     """The frequencies between two broken lines ω₂(ω₁), with their mirror image through the origin and all repeats.
 
     `corners` holds rising values of ω₁ from 0 to π, and `lower` and `upper` the lines' heights there.
@@ -36,9 +36,9 @@ class Region:
         inside = self.contains(w1, w2)
         return w1[inside], w2[inside]
 
-    def lower_half(self) -> Region:
+    def lower_half(self) -> FrequencyRegion:
         """All that matters of a region that is symmetric in ω₂, to a filter that is too."""
-        return Region(self.corners, self.lower, tuple(np.add(self.lower, self.upper) / 2))
+        return FrequencyRegion(self.corners, self.lower, tuple(np.add(self.lower, self.upper) / 2))
 
     def mesh(self, density: int, *, crowded: bool = True) -> Points:
         """A column of ω₁ and a table of ω₂ that fill the region, edges included, `density` points to 2π on average.
@@ -76,29 +76,29 @@ class Region:
 
 
 # One period, less what symmetry repeats, of a function of an all-pass with taps where m + n, or n, is even.
-QUINCUNX_CELL = Region((0, np.pi), (0, 0), (np.pi / 2, np.pi / 2))
-QUADRANT = Region((0, np.pi), (0, 0), (np.pi, np.pi))
+QUINCUNX_CELL = FrequencyRegion((0, np.pi), (0, 0), (np.pi / 2, np.pi / 2))
+QUADRANT = FrequencyRegion((0, np.pi), (0, 0), (np.pi, np.pi))
 
 
-def diamond(edges: tuple[float, float]) -> Region:
+def diamond(edges: tuple[float, float]) -> FrequencyRegion:
     """|ω₁|/a + |ω₂|/b ≤ 1 for `edges` (a, b), with b ≤ π."""
     reach = min(edges[0], np.pi)
     heights = edges[1], edges[1] * (1 - reach / edges[0])
-    return Region((0, reach), (-heights[0], -heights[1]), heights)
+    return FrequencyRegion((0, reach), (-heights[0], -heights[1]), heights)
 
 
-def parallelogram(edges: tuple[float, float]) -> Region:
+def parallelogram(edges: tuple[float, float]) -> FrequencyRegion:
     """|ω₁| ≤ ω_p and |2ω₂ − ω₁| ≤ ω_q for `edges` (ω_p, ω_q)."""
     p, q = edges
-    return Region((0, p), (-q / 2, (p - q) / 2), (q / 2, (p + q) / 2))
+    return FrequencyRegion((0, p), (-q / 2, (p - q) / 2), (q / 2, (p + q) / 2))
 
 
-def interval(edge: float) -> Region:
+def interval(edge: float) -> FrequencyRegion:
     """|ω₂| ≤ `edge` on the line ω₁ = 0, the passband of a 1-D filter."""
-    return Region((0,), (-edge,), (edge,))
+    return FrequencyRegion((0,), (-edge,), (edge,))
 
 
-def complementary_stopband(passband_edges: tuple[float, float], stopband_edges: tuple[float, float]) -> Region:
+def complementary_stopband(passband_edges: tuple[float, float], stopband_edges: tuple[float, float]) -> FrequencyRegion:
     """The outside of the diamond with `stopband_edges`, less a strip along the ω₁ axis if it reaches that far.
 
     A complementary pair passes the whole line ω₂ = 0, where its denominator is real. So the stopband keeps as far
@@ -111,7 +111,7 @@ def complementary_stopband(passband_edges: tuple[float, float], stopband_edges: 
     start, knee = max(0.0, a * (1 - np.pi / b)), a * (1 - strip / b)
     corners = np.array([start, knee, np.pi] if knee < np.pi else [start, np.pi])
     lower = np.maximum(b * (1 - corners / a), strip)
-    return Region(tuple(corners), tuple(lower), tuple(2 * np.pi - lower))
+    return FrequencyRegion(tuple(corners), tuple(lower), tuple(2 * np.pi - lower))
 
 
 def dft_grid(size: int) -> Points:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter
 
 from subband.filters.coefficients import whole_number
-from subband.filters.metrics.regions import Region, dft_grid
+from subband.filters.metrics.regions import FrequencyRegion, dft_grid
 
 Grid = Literal["dense", "paper"] | int
 Function = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -29,11 +29,11 @@ class Continuous:
 
     density: int = 320
 
-    def mean(self, function: Function, region: Region) -> float:
+    def mean(self, function: Function, region: FrequencyRegion) -> float:
         points, weights = region.quadrature(self.density // 2 if len(region.corners) > 1 else 256)
         return float(np.sum(weights * function(*points)))
 
-    def peak(self, function: Function, region: Region) -> float:
+    def peak(self, function: Function, region: FrequencyRegion) -> float:
         w1, w2 = region.mesh(self.density if len(region.corners) > 1 else 4096)
         values = np.abs(function(w1, w2))
         centres = np.array(np.unravel_index(highest_summits(values, _ZOOMED_PEAKS), values.shape), dtype=float)
@@ -53,13 +53,13 @@ class OnGrid:
 
     size: int
 
-    def mean(self, function: Function, region: Region) -> float:
+    def mean(self, function: Function, region: FrequencyRegion) -> float:
         return float(self._values(function, region).mean())
 
-    def peak(self, function: Function, region: Region) -> float:
+    def peak(self, function: Function, region: FrequencyRegion) -> float:
         return float(np.abs(self._values(function, region)).max())
 
-    def _values(self, function: Function, region: Region) -> np.ndarray:
+    def _values(self, function: Function, region: FrequencyRegion) -> np.ndarray:
         w1, w2 = dft_grid(self.size)
         inside = region.contains(w1, w2)
         if not inside.any():

@@ -7,8 +7,8 @@ from pathlib import Path
 import typer
 
 from subband.datasets import ImageError
+from subband.pipeline.batch.jobs import Conversion, Done, Job, plan_batch
 from subband.pipeline.cli.console import console
-from subband.pipeline.cli.jobs import Conversion, Done, Job, plan_batch
 from subband.pipeline.cli.messages import EXPECTED, complain, describe, printable
 from subband.pipeline.cli.progress import progress
 from subband.pipeline.transform.on_disk import LARGE_PIXELS

@@ -35,8 +35,8 @@ def encode(
             raise ValueError(f"--{name} must be a positive, finite number, not {value:g}")
 
     from subband.filters import load_bank
+    from subband.pipeline.batch.coded_files import Encode
     from subband.pipeline.cli.batch import run_batch
-    from subband.pipeline.cli.coded_files import Encode
 
     scheme = bank if bank is None or bank == "auto" else load_bank(bank)
     settings = {**targets, "lossless": lossless, "bank": scheme, "levels": levels, "boundary": boundary, "fast": fast}
@@ -53,7 +53,7 @@ def decode(
     max_pixels: options.MaxPixels = None,
 ) -> None:
     """Turn coded images back into images."""
+    from subband.pipeline.batch.coded_files import Decode
     from subband.pipeline.cli.batch import run_batch
-    from subband.pipeline.cli.coded_files import Decode
 
     run_batch(Decode(max_pixels=max_pixels), given, output, scheduler=scheduler, workers=workers)

@@ -142,7 +142,7 @@ def _design(family: str, out: Path, fit: Path | None = None, null: list[str] | N
         if fit is None:
             bank, fitted = design_bank(recipe), None
         else:
-            from subband.pipeline.evaluation.fitting import fit_bank
+            from subband.pipeline.fitting.fit import fit_bank
 
             fitted = fit_bank(recipe, fit)
             bank = fitted.bank

@@ -41,7 +41,7 @@ def experiment(
 
 def carry_out(settings: Path | dict[str, Any], out: Path, *, scheduler: str, workers: int | None) -> None:
     """Run an experiment, write its report and show its summary. The exit status is 1 if any row failed."""
-    from subband.pipeline.evaluation.batch import Batch
+    from subband.pipeline.batch.runner import Runner
     from subband.pipeline.evaluation.engine import Run
     from subband.pipeline.evaluation.experiment import load_experiment
     from subband.pipeline.report.page import write_report
@@ -49,7 +49,7 @@ def carry_out(settings: Path | dict[str, Any], out: Path, *, scheduler: str, wor
 
     run = Run(load_experiment(settings), out)
     with use_scheduler(scheduler, workers=workers):
-        results = run.measure(Batch(progress))
+        results = run.measure(Runner(progress))
     with progress("Drawing the report", None):
         write_report(results, out)
     _show(results, out)

@@ -22,8 +22,8 @@ def decompose(
     """Split images of any size into subbands, stored in zarr."""
     from subband.datasets.source import check_peak
     from subband.filters import load_bank
+    from subband.pipeline.batch.conversions import Decompose
     from subband.pipeline.cli.batch import run_batch
-    from subband.pipeline.cli.conversions import Decompose
 
     check_peak(peak)
     conversion = Decompose(
@@ -41,7 +41,7 @@ def reconstruct(
     workers: options.Workers = None,
 ) -> None:
     """Turn stored subbands back into images."""
+    from subband.pipeline.batch.conversions import Reconstruct
     from subband.pipeline.cli.batch import run_batch
-    from subband.pipeline.cli.conversions import Reconstruct
 
     run_batch(Reconstruct(synthesis=synthesis, tile=tile), given, output, scheduler=scheduler, workers=workers)

@@ -29,7 +29,7 @@ def inspect(
     ] = None,
 ) -> None:
     """Show a bank's metrics on its paper's grid and on the continuous bands, and plot its responses."""
-    from subband.datasets.files import refuse_overwrite
+    from subband.files import refuse_overwrite
     from subband.filters.catalogue import load_bank
 
     for option, path in {"--out": out, "--partition": partition}.items():
@@ -57,7 +57,7 @@ def inspect(
 
 
 def _save(figure: Figure, path: Path) -> None:
-    from subband.datasets.files import atomic_path
+    from subband.files import atomic_path
 
     with atomic_path(path) as partial:
         figure.savefig(partial, dpi=110)

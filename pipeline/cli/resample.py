@@ -41,8 +41,8 @@ def resample(
     max_pixels: options.MaxPixels = None,
 ) -> None:
     """Convert images between rectangular and hexagonal or quincunx sampling."""
+    from subband.pipeline.batch.conversions import Resample
     from subband.pipeline.cli.batch import run_batch
-    from subband.pipeline.cli.conversions import Resample
     from subband.pipeline.transform.resampling import Decimated, Interpolated, Lowpass
 
     lattice = _two_numbers("--factors", factors, "2,1")

@@ -22,7 +22,7 @@ from subband.pipeline.coding.workspace import Workspace, is_large
 from subband.pipeline.transform.bands import Axes
 from subband.pipeline.transform.multilevel import check_pixels
 from subband.pipeline.transform.plan import Key, make_plan
-from subband.pipeline.transform.stage import Boundary, Source, slices
+from subband.pipeline.transform.stage import Boundary, Sliceable, slices
 
 # Banks and depths. The first of each is the default, and `auto` tries them all.
 _LOSSY_CHOICES = (("cdf97", None), ("allpass", None), ("pfb", None), ("pfb8", None))
@@ -94,7 +94,7 @@ def encode_with_bits(
     return coded.data, coded.bits
 
 
-def _checked_image(pixels: Any, channel_axis: int | None) -> tuple[Source, Axes]:
+def _checked_image(pixels: Any, channel_axis: int | None) -> tuple[Sliceable, Axes]:
     if not (hasattr(pixels, "shape") and hasattr(pixels, "dtype")):
         pixels = np.asarray(pixels)
     if pixels.dtype.name not in DTYPES:
@@ -106,7 +106,7 @@ def _checked_image(pixels: Any, channel_axis: int | None) -> tuple[Source, Axes]
 
 
 def describe_image(
-    pixels: Source,
+    pixels: Sliceable,
     axes: Axes,
     choices: list[tuple[Scheme, int | None]],
     boundary: Boundary,

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from subband.filters.bank import Scheme
-from subband.filters.families.lifting import LiftingBank
+from subband.filters.families.separable.lifting import LiftingBank
 from subband.pipeline.coding.bank_names import find_bank, name_bank
 from subband.pipeline.coding.layout import TILE, Mode
 from subband.pipeline.transform.bands import Axes

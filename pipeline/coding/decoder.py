@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from subband.filters.bank import SYNTHESES, Synthesis
-from subband.filters.text import check_choice
 from subband.pipeline.coding import colour
 from subband.pipeline.coding.container import WEIGHT_UNITS, Header, read_container
 from subband.pipeline.coding.layout import Family, lay_out, tiles
@@ -16,6 +15,7 @@ from subband.pipeline.coding.tile import decode_tile
 from subband.pipeline.coding.workspace import Converted, Workspace, is_large
 from subband.pipeline.transform.plan import Key
 from subband.pipeline.transform.stage import Region, slices
+from subband.text import check_choice
 
 _MOST_SAMPLES_IN_MEMORY = 2**31
 _MOST_SAMPLES_ON_DISK = 2**38

@@ -20,7 +20,7 @@ from subband.pipeline.coding.workspace import Workspace
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.plan import Key
-from subband.pipeline.transform.stage import Region, Source, slices
+from subband.pipeline.transform.stage import Region, Sliceable, slices
 
 _BIT_PRICES = {"trellis": 0.21, "scalar": 0.32, "lossless": 0.0}
 
@@ -69,7 +69,7 @@ def _gather_and_code(header: Header, family: Family, bands: Bands, tile: Region)
 
 
 class Encoder:
-    def __init__(self, pixels: Source, header: Header, workspace: Workspace) -> None:
+    def __init__(self, pixels: Sliceable, header: Header, workspace: Workspace) -> None:
         self.pixels, self.workspace = pixels, workspace
         self.family, self.tiles = Family(header.plan), tiles(header.plan.nodes[()].shape)
         self.bands = workspace.decompose(pixels, header)

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from subband.filters.grid import Grid, Pair
+from subband.filters.lattice import Grid, Pair
 from subband.pipeline.coding.network import TRAITS
 from subband.pipeline.transform.plan import Key, Plan
 from subband.pipeline.transform.stage import Region, cuts, regions

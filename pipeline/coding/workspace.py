@@ -12,7 +12,7 @@ from subband.filters.bank import Synthesis
 from subband.pipeline.coding.container import Header
 from subband.pipeline.transform.bands import Axes, Bands
 from subband.pipeline.transform.multilevel import decompose, reconstruct
-from subband.pipeline.transform.stage import Source, allocate
+from subband.pipeline.transform.stage import Sliceable, allocate
 
 Result = TypeVar("Result")
 
@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 class Converted:
     """A window reader that adds `offset` to another's samples and, given `limits`, rounds and clips them."""
 
-    source: Source
+    source: Sliceable
     offset: int
     dtype: np.dtype
     limits: tuple[int, int] | None = None
@@ -48,7 +48,7 @@ class Workspace:
 
     folder: Path | None = None
 
-    def decompose(self, pixels: Source, header: Header) -> Bands:
+    def decompose(self, pixels: Sliceable, header: Header) -> Bands:
         centred = Converted(pixels, -header.offset, header.precision)
         if self.folder is None:
             return decompose(centred[:, :], header.scheme, header.levels, header.boundary)

@@ -8,8 +8,8 @@ from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank
 from subband.filters.design.recipes import design_bank
 from subband.filters.design_file import fingerprint, from_data, to_data
-from subband.pipeline.evaluation.batch import Batch, Task
-from subband.pipeline.evaluation.cache import Cache, Entry, Record
+from subband.pipeline.batch.cache import Cache, Entry, Record
+from subband.pipeline.batch.runner import Runner, Task
 from subband.pipeline.evaluation.entries import BankEntry, Recipe, map_banks
 
 
@@ -24,7 +24,7 @@ class Design:
     metrics: dict[str, float] = field(default_factory=dict)
 
 
-def make_designs(entries: list[BankEntry], cache: Cache, batch: Batch) -> list[Design]:
+def make_designs(entries: list[BankEntry], cache: Cache, batch: Runner) -> list[Design]:
     def place(recipe: Recipe) -> Entry:
         return cache.design("recipe", to_data(recipe.options))
 

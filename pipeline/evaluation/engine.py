@@ -11,13 +11,13 @@ from subband.datasets.errors import ImageError
 from subband.datasets.finding import ImageFile
 from subband.datasets.reading import image_shape
 from subband.filters.bank import Scheme
-from subband.pipeline.evaluation.batch import Batch
-from subband.pipeline.evaluation.cache import Cache
+from subband.pipeline.batch.cache import Cache
+from subband.pipeline.batch.runner import Runner
 from subband.pipeline.evaluation.designs import make_designs
 from subband.pipeline.evaluation.entries import read_entries
 from subband.pipeline.evaluation.experiment import Experiment
 from subband.pipeline.evaluation.gallery import publish_pictures
-from subband.pipeline.evaluation.grid import Grid, Series, choose_reference, list_series
+from subband.pipeline.evaluation.grid import Series, TrialGrid, choose_reference, list_series
 from subband.pipeline.evaluation.output import CACHE, check_folder, prepare_folder
 from subband.pipeline.evaluation.results import Results, write_results
 from subband.pipeline.evaluation.rows import Point, make_rows
@@ -55,7 +55,7 @@ class Run:
 
     def count(self) -> Work:
         """The work to be done, found without doing or writing any of it."""
-        batch = Batch(dry=True)
+        batch = Runner(dry=True)
         _, points = self._points(batch)
         done = batch.run(_MEASURING, [task for point in points for task in point.tasks])
         left = sum(not point.task or any(task.entry not in done for task in point.tasks) for point in points)
@@ -64,7 +64,7 @@ class Run:
             len(found.images), len(self._series), len(points), left, batch.needed["Designing"], len(found.skipped)
         )
 
-    def measure(self, batch: Batch) -> Results:
+    def measure(self, batch: Runner) -> Results:
         """Compute what the cache lacks, and write `results.csv`, `results.json` and the pictures."""
         prepare_folder(self.out)
         self._cache.sweep()
@@ -84,11 +84,11 @@ class Run:
         write_results(results, self.out)
         return results
 
-    def _points(self, batch: Batch) -> tuple[Grid, list[Point]]:
+    def _points(self, batch: Runner) -> tuple[TrialGrid, list[Point]]:
         designs = {design.entry.label: design for design in make_designs(self._entries, self._cache, batch)}
         self._check_depths({label: design.scheme for label, design in designs.items() if design.entry.recipes()})
         self._sources = read_sources(self._found.images, self.experiment, self._cache, batch)
-        grid, points = Grid(self.experiment, designs, self._cache), []
+        grid, points = TrialGrid(self.experiment, designs, self._cache), []
         for source in self._sources:
             for series in self._series if "error" not in source.facts else ():
                 trips = grid.round_trips(source, series)

@@ -12,9 +12,9 @@ from subband.filters.catalogue import load_bank, preset_names
 from subband.filters.coefficients import whole_number
 from subband.filters.design.options import DESIGNERS
 from subband.filters.design.recipes import check_recipe
-from subband.filters.text import check_choice, unknown
-from subband.filters.tree import Tree
+from subband.filters.trees.tree import Tree
 from subband.pipeline.evaluation.experiment import Experiment
+from subband.text import check_choice, unknown
 
 CODER_CHOICES = {"default": None, "auto": "auto"}
 """Names that leave the bank to the coder, and what `encode` takes for each."""

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from subband.filters.bank import SYNTHESES
-from subband.filters.text import check_choice, read_text
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.transform.stage import BOUNDARIES
+from subband.text import check_choice, read_text
 
 VERSION = 1
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from subband.pipeline.evaluation.cache import Entry, Record
+from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.evaluation.output import PICTURES, mark, publish
 from subband.pipeline.evaluation.rows import Point
 from subband.pipeline.evaluation.trials import Target

@@ -5,15 +5,15 @@ from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 from subband.filters.bank import Synthesis
-from subband.filters.text import check_choice
+from subband.pipeline.batch.cache import Cache
+from subband.pipeline.batch.runner import Task
 from subband.pipeline.evaluation.baselines import BASELINES
-from subband.pipeline.evaluation.batch import Task
-from subband.pipeline.evaluation.cache import Cache
 from subband.pipeline.evaluation.designs import Design
 from subband.pipeline.evaluation.entries import BankEntry
 from subband.pipeline.evaluation.experiment import Experiment
-from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.sources import InputImage
 from subband.pipeline.evaluation.trials import Target, Trial, baseline_trial, coder_trial, transform_trial
+from subband.text import check_choice
 
 
 @dataclass(frozen=True)
@@ -59,20 +59,20 @@ def choose_reference(experiment: Experiment, series: list[Series]) -> str:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TrialGrid:
     """`designs` maps each bank's label to its design."""
 
     experiment: Experiment
     designs: dict[str, Design]
     cache: Cache
 
-    def task(self, source: Source, series: Series, target: Target) -> Task | None:
+    def task(self, source: InputImage, series: Series, target: Target) -> Task | None:
         """The task behind a row; None if its bank could not be made."""
         if series.entry is None:
             return self._task(baseline_trial, source, Trial(series.bank, target), None, source.illustrated)
         return self._bank_task(source, series, target, series.synthesis, source.illustrated)
 
-    def round_trips(self, source: Source, series: Series) -> dict[Synthesis, Task]:
+    def round_trips(self, source: InputImage, series: Series) -> dict[Synthesis, Task]:
         """The unquantised passes whose errors, coding gain and mosaic go with every row of a bank."""
         if series.entry is None or self.designs[series.bank].scheme is None:
             return {}
@@ -81,7 +81,7 @@ class Grid:
         return {synthesis: task for synthesis, task in tasks.items() if task}
 
     def _bank_task(
-        self, source: Source, series: Series, target: Target, synthesis: Synthesis, pictures: bool
+        self, source: InputImage, series: Series, target: Target, synthesis: Synthesis, pictures: bool
     ) -> Task | None:
         design = self.designs[series.bank]
         method = design.scheme or design.entry.source
@@ -96,7 +96,7 @@ class Grid:
             return self._task(coder_trial, source, replace(trial, fast=self.experiment.fast), design, pictures)
         return self._task(transform_trial, source, replace(trial, tile=self.experiment.tile), design, pictures)
 
-    def _task(self, function: Any, source: Source, trial: Trial, design: Design | None, pictures: bool) -> Task:
+    def _task(self, function: Any, source: InputImage, trial: Trial, design: Design | None, pictures: bool) -> Task:
         # A coded file may hold its bank's name, which then counts in the rate.
         method = f"{design.fingerprint} {design.scheme.name}" if design and design.scheme else trial.method
         settings = astuple(replace(trial, method=method))

@@ -5,8 +5,8 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from subband.datasets.files import atomic_path, refuse_overwrite
 from subband.datasets.finding import OUTPUT_MARKER
+from subband.files import atomic_path, refuse_overwrite
 
 FILES = ("results.csv", "results.json", "report.html", "summary.md", "summary.tex")
 CACHE, PICTURES, FIGURES = ".subband-cache", "pictures", "figures"

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from subband.filters.design_file import to_data
+from subband.pipeline.batch.versions import code_version, library_versions
 from subband.pipeline.coding.bank_names import ID_BYTES
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.evaluation.designs import Design
@@ -20,9 +21,8 @@ from subband.pipeline.evaluation.gallery import Gallery
 from subband.pipeline.evaluation.grid import Series
 from subband.pipeline.evaluation.output import write_text
 from subband.pipeline.evaluation.rows import Row
-from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.sources import InputImage
 from subband.pipeline.evaluation.summary import Summary, summarise
-from subband.pipeline.evaluation.versions import code_version, library_versions
 
 FORMAT = "subband-results"
 VERSION = 1
@@ -38,7 +38,7 @@ class Results:
     reference: str
     series: list[Series]
     designs: dict[str, Design]
-    sources: list[Source]
+    sources: list[InputImage]
     skipped: list[Path]
     rows: list[Row]
     gallery: Gallery

@@ -5,11 +5,11 @@ from typing import Any
 
 from subband.filters.bank import Synthesis
 from subband.filters.design_file import to_data
-from subband.pipeline.evaluation.batch import Task
-from subband.pipeline.evaluation.cache import Entry, Record
+from subband.pipeline.batch.cache import Entry, Record
+from subband.pipeline.batch.runner import Task
 from subband.pipeline.evaluation.designs import Design
 from subband.pipeline.evaluation.grid import Series
-from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.sources import InputImage
 from subband.pipeline.evaluation.trials import Target
 
 Row = dict[str, Any]
@@ -29,7 +29,7 @@ COLUMNS = (
 class Point:
     """A row that is yet to be measured. It has no `task` if its bank could not be made."""
 
-    source: Source
+    source: InputImage
     series: Series
     target: Target
     task: Task | None
@@ -41,7 +41,7 @@ class Point:
 
 
 def make_rows(
-    sources: list[Source], points: list[Point], designs: dict[str, Design], records: dict[Entry, Record]
+    sources: list[InputImage], points: list[Point], designs: dict[str, Design], records: dict[Entry, Record]
 ) -> list[Row]:
     """The rows in the images' order. A file that cannot be read has one row, whatever the banks."""
     by_image: dict[str, list[Row]] = {source.name: [] for source in sources}
@@ -56,7 +56,7 @@ def make_rows(
     return [{column: row.get(column) for column in columns} for row in rows]
 
 
-def _image_columns(source: Source) -> Row:
+def _image_columns(source: InputImage) -> Row:
     row: Row = {"image": source.name, "image_sha256": source.sha256 or None}
     if "shape" in (facts := source.facts):
         row |= dict(zip(("height", "width", "channels"), [*facts["shape"], 1], strict=False))

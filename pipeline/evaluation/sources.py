@@ -7,23 +7,23 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from subband.datasets.files import content_hash
 from subband.datasets.finding import Found, ImageFile, find_images
 from subband.datasets.reading import Image, open_image, read_image
 from subband.datasets.samples import sample_images
-from subband.filters.text import unknown
-from subband.pipeline.evaluation.batch import Batch, Task
-from subband.pipeline.evaluation.cache import Cache, Entry, Record
+from subband.files import content_hash
+from subband.pipeline.batch.cache import Cache, Entry, Record
+from subband.pipeline.batch.runner import Runner, Task
 from subband.pipeline.evaluation.experiment import Experiment
 from subband.pipeline.evaluation.pictures import save_original
 from subband.pipeline.evaluation.tiles import windows
 from subband.pipeline.transform.on_disk import LARGE_PIXELS
+from subband.text import unknown
 
 _SAMPLE = "sample:"
 
 
 @dataclass
-class Source:
+class InputImage:
     """An image file. `facts` is what reading it told, or `error`; it is empty in a dry run if the image is new."""
 
     name: str
@@ -76,8 +76,8 @@ def _paths(text: str, folder: Path) -> list[str]:
     return [str(Path(glob.escape(str(folder))) / path)]
 
 
-def read_sources(files: list[ImageFile], experiment: Experiment, cache: Cache, batch: Batch) -> list[Source]:
-    sources = [Source(file.name, file.path.absolute(), experiment.peak, experiment.max_pixels) for file in files]
+def read_sources(files: list[ImageFile], experiment: Experiment, cache: Cache, batch: Runner) -> list[InputImage]:
+    sources = [InputImage(file.name, file.path.absolute(), experiment.peak, experiment.max_pixels) for file in files]
     for index, source in enumerate(sources):
         source.illustrated = experiment.pictures == "all" or index < experiment.pictures
         try:
@@ -96,7 +96,7 @@ def read_sources(files: list[ImageFile], experiment: Experiment, cache: Cache, b
     return sources
 
 
-def _survey(entry: Entry, source: Source) -> Record:
+def _survey(entry: Entry, source: InputImage) -> Record:
     try:
         image = source.open()
         pixels = image.pixels

@@ -14,16 +14,16 @@ from subband.datasets.reading import Image
 from subband.filters import filter_metrics
 from subband.filters.bank import Scheme, Synthesis
 from subband.filters.design_file import fingerprint
+from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.coding.bank_names import name_bank
 from subband.pipeline.coding.codec import decode, decode_on_disk, encode_with_bits, read_header
 from subband.pipeline.evaluation.baselines import BASELINES
-from subband.pipeline.evaluation.cache import Entry, Record
 from subband.pipeline.evaluation.entries import CODER_CHOICES
 from subband.pipeline.evaluation.largest import keep_largest
 from subband.pipeline.evaluation.mosaic import draw_mosaic
 from subband.pipeline.evaluation.pictures import save_comparison
 from subband.pipeline.evaluation.quality import compare
-from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.sources import InputImage
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.gain import coding_gain_db
 from subband.pipeline.transform.multilevel import decompose, reconstruct
@@ -85,7 +85,7 @@ def _shared(scheme: Scheme | str) -> Scheme:
     return _schemes.setdefault((fingerprint(scheme), scheme.name), scheme)
 
 
-def transform_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) -> Record:
+def transform_trial(entry: Entry, source: InputImage, trial: Trial, pictures: bool) -> Record:
     """Analysis and synthesis, with errors taken before any rounding."""
     image, scheme = source.open(), _shared(trial.method)
     with ExitStack() as stack:
@@ -98,7 +98,7 @@ def transform_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) 
         if trial.target.keep is not None:
             keep_largest(bands, trial.target.keep)
         restored, record["decode_seconds"] = _timed(lambda: _synthesised(bands, trial, scratch))
-        return record | _judged(entry, source, image, restored, trial, pictures, bands if whole else None)
+        return record | _measure_distortion(entry, source, image, restored, trial, pictures, bands if whole else None)
 
 
 def _analysed(pixels: Any, scheme: Scheme, trial: Trial, scratch: str | None) -> Bands:
@@ -121,7 +121,7 @@ def _tiled(array: np.ndarray, tile: int) -> Any:
     return da.from_array(array, (tile, tile, -1)[: array.ndim], name=False)
 
 
-def coder_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) -> Record:
+def coder_trial(entry: Entry, source: InputImage, trial: Trial, pictures: bool) -> Record:
     """A real file from the project's coder, decoded again."""
     image, target = source.open(), trial.target
     bank = CODER_CHOICES[trial.method] if isinstance(trial.method, str) else _shared(trial.method)
@@ -148,10 +148,10 @@ def coder_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) -> R
                 else decode(data, synthesis=trial.synthesis)
             )
         )
-        return record | _judged(entry, source, image, restored, trial, pictures)
+        return record | _measure_distortion(entry, source, image, restored, trial, pictures)
 
 
-def baseline_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) -> Record:
+def baseline_trial(entry: Entry, source: InputImage, trial: Trial, pictures: bool) -> Record:
     """A real file from a standard codec, decoded again."""
     if source.large:
         raise ValueError(f"{trial.method} works in memory, and is run only on images of up to {LARGE_PIXELS:,} pixels")
@@ -159,15 +159,21 @@ def baseline_trial(entry: Entry, source: Source, trial: Trial, pictures: bool) -
     data, forward = _timed(lambda: codec.encode(image.pixels, bpp=trial.target.bpp))
     restored, inverse = _timed(lambda: codec.decode(data, like=image.pixels))
     record = _rate(data, image) | {"encode_seconds": forward, "decode_seconds": inverse}
-    return record | _judged(entry, source, image, restored, trial, pictures)
+    return record | _measure_distortion(entry, source, image, restored, trial, pictures)
 
 
 def _rate(data: bytes, image: Image) -> Record:
     return {"bytes": len(data), "bpp": 8 * len(data) / math.prod(image.pixels.shape[:2])}
 
 
-def _judged(
-    entry: Entry, source: Source, image: Image, restored: Any, trial: Trial, pictures: bool, bands: Bands | None = None
+def _measure_distortion(
+    entry: Entry,
+    source: InputImage,
+    image: Image,
+    restored: Any,
+    trial: Trial,
+    pictures: bool,
+    bands: Bands | None = None,
 ) -> Record:
     record: Record = compare(image.pixels, restored, image.peak, ssim=not trial.supporting)
     if pictures:

@@ -11,7 +11,7 @@ from skimage import data
 from subband.filters import filter_metrics
 from subband.filters.bank import Bank, Scheme
 from subband.filters.catalogue import BankLike, load_bank
-from subband.filters.families.complementary import ComplementaryPair
+from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.metrics.bands import band_masks
 from subband.pipeline.transform.gain import basis_function
 from subband.pipeline.transform.multilevel import decompose, reconstruct

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Mapping
 from typing import Any
 
-from subband.pipeline.evaluation.batch import Batch
+from subband.pipeline.batch.runner import Runner
 from subband.pipeline.evaluation.engine import Run
 from subband.pipeline.evaluation.experiment import load_experiment
 from subband.pipeline.report.page import write_report
@@ -30,8 +30,8 @@ def run_experiment(
     settings = load_experiment(experiment)
     if out is None:
         with tempfile.TemporaryDirectory(prefix="subband-") as folder:
-            return Run(settings.model_copy(update={"pictures": 0}), folder).measure(Batch()).rows
+            return Run(settings.model_copy(update={"pictures": 0}), folder).measure(Runner()).rows
     run = Run(settings, out)
-    results = run.measure(Batch())
+    results = run.measure(Runner())
     write_report(results, run.out)
     return results.rows

@@ -12,7 +12,7 @@ import matplotlib as mpl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from subband.datasets.files import atomic_path
+from subband.files import atomic_path
 from subband.pipeline.evaluation.gallery import file_stems
 from subband.pipeline.evaluation.output import FIGURES, mark, write_text
 from subband.pipeline.evaluation.pictures import ERROR_COLOURS

@@ -11,7 +11,7 @@ from PIL import Image
 
 from subband.pipeline.evaluation.gallery import Exhibit
 from subband.pipeline.evaluation.results import Results
-from subband.pipeline.evaluation.sources import Source
+from subband.pipeline.evaluation.sources import InputImage
 
 _BUDGET = 4_000_000
 _MOST_IMAGES = 6
@@ -56,7 +56,7 @@ def previews(results: Results) -> dict[str, Any]:
     return {"images": images, "pictures": list(store.places)}
 
 
-def _image(source: Source, results: Results, store: _Store, *, limit: float) -> dict[str, Any]:
+def _image(source: InputImage, results: Results, store: _Store, *, limit: float) -> dict[str, Any]:
     assert source.entry
     comparisons, mosaics = (
         [exhibit for exhibit in exhibits if exhibit.image == source.name]

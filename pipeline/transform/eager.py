@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from subband.filters.bank import Synthesis
-from subband.pipeline.transform.stage import Region, Source, Stage, allocate, cuts, regions, slices
+from subband.pipeline.transform.stage import Region, Sliceable, Stage, allocate, cuts, regions, slices
 
 # Faulting in fresh pages for each piece would cost more than filtering it. glibc recycles blocks only up to the size of
 # the largest that it has seen freed, so free a large one. It is never touched, and other allocators ignore this.
@@ -37,7 +37,7 @@ def _empty(region: Region, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarr
     return allocate((region[0][1] - region[0][0], region[1][1] - region[1][0]), planes, dtype)
 
 
-def analyse(stage: Stage, source: Source, region: Region, planes: tuple[int, ...]) -> list[np.ndarray]:
+def analyse(stage: Stage, source: Sliceable, region: Region, planes: tuple[int, ...]) -> list[np.ndarray]:
     """The bands of a region of `source`."""
     places = [stage.band_region(region, channel) for channel in range(stage.bank.channel_count)]
     bands = [_empty(place, planes, stage.band_dtype) for place in places]
@@ -47,7 +47,7 @@ def analyse(stage: Stage, source: Source, region: Region, planes: tuple[int, ...
 
 
 def synthesise(
-    stage: Stage, sources: Sequence[Source], region: Region, planes: tuple[int, ...], synthesis: Synthesis
+    stage: Stage, sources: Sequence[Sliceable], region: Region, planes: tuple[int, ...], synthesis: Synthesis
 ) -> np.ndarray:
     """The samples that a region covers, from the bands in `sources`."""
     place = stage.input_region(region)

@@ -13,7 +13,7 @@ from subband.pipeline.transform.multilevel import reconstruct
 from subband.pipeline.transform.plan import Key, Plan, make_plan
 
 
-def _roomy_plan(scheme: Scheme, levels: int, cells: int, least: int, signal: bool = False) -> Plan:
+def _impulse_response_plan(scheme: Scheme, levels: int, cells: int, least: int, signal: bool = False) -> Plan:
     """A periodic plan on an image of `cells` samples of the sparsest band along each side, and `least` pixels."""
     dtype, axes = np.dtype(float), 1 if signal else 2
     sparse = make_plan(scheme, (2**40,) * axes, dtype, levels=levels, boundary="periodic")
@@ -38,12 +38,12 @@ def _basis(plan: Plan, key: Key) -> np.ndarray:
 
 def basis_function(bank: BankLike, key: Key, *, levels: int) -> np.ndarray:
     """The image that a single 1 in the middle of band `key` synthesises."""
-    return _basis(_roomy_plan(load_bank(bank), levels, 8, 48), key)
+    return _basis(_impulse_response_plan(load_bank(bank), levels, 8, 48), key)
 
 
 @lru_cache(maxsize=64)
 def _level_gains(scheme: Scheme, level: int, signal: bool) -> dict[Key, float]:
-    plan = _roomy_plan(scheme, level, 4, 32, signal)
+    plan = _impulse_response_plan(scheme, level, 4, 32, signal)
     return {key: float(np.sum(_basis(plan, key) ** 2)) for key in plan.bands if key[0] == level}
 
 

@@ -14,10 +14,10 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from subband.filters.bank import Synthesis
 from subband.filters.design_file import fingerprint
-from subband.filters.grid import Pair
+from subband.filters.lattice import Pair
 from subband.pipeline.transform import eager
-from subband.pipeline.transform.patchwork import Patchwork
 from subband.pipeline.transform.stage import Region, Span, Stage, cuts, runs, slices
+from subband.pipeline.transform.window_cache import WindowCache
 
 Graph = dict[Any, Any]
 
@@ -46,11 +46,11 @@ def _cut(chunks: Sequence[np.ndarray], place: Region) -> list[np.ndarray]:
     return [part.copy() for part in parts] if 2 * parts[0].size < chunks[0].size else parts
 
 
-def _patch_up(places: Sequence[Region], patches: Sequence[Sequence[np.ndarray]]) -> list[Patchwork]:
-    return [Patchwork(places, each) for each in zip(*patches, strict=True)]
+def _patch_up(places: Sequence[Region], patches: Sequence[Sequence[np.ndarray]]) -> list[WindowCache]:
+    return [WindowCache(places, each) for each in zip(*patches, strict=True)]
 
 
-def _patchworks(arrays: Sequence[da.Array], indices: Sequence[np.ndarray], graph: Graph) -> Task:
+def _window_caches(arrays: Sequence[da.Array], indices: Sequence[np.ndarray], graph: Graph) -> Task:
     """The task that gathers the rows and columns `indices` of each array from whichever chunks hold them.
 
     The arrays are chunked alike and share their tasks, or a bank of many channels would swamp the scheduler.
@@ -101,7 +101,7 @@ def analyse(stage: Stage, source: Any, tile: Pair) -> list[da.Array]:
     name = f"analyse-{_token(stage, source.name, tile)}"
     graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
     for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
-        window = Task(None, operator.getitem, _patchworks([source], stage.input_indices((down, across)), graph), 0)
+        window = Task(None, operator.getitem, _window_caches([source], stage.input_indices((down, across)), graph), 0)
         graph[name, i, j] = Task((name, i, j), eager.analyse, TaskRef(f"stage-{name}"), window, (down, across), planes)
     tiles = da.Array(_stacked(name, graph, [source]), name, [(1,) * len(rows), (1,) * len(cols)], object)
     bands = []
@@ -130,7 +130,9 @@ def synthesise(stage: Stage, bands: Sequence[Any], tile: Pair, synthesis: Synthe
     for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
         region, key = (down, across), (name, i, j, *[0] * len(planes))
         gathered = [
-            _patchworks([sources[channel] for channel in group], stage.band_indices(region, group[0], synthesis), graph)
+            _window_caches(
+                [sources[channel] for channel in group], stage.band_indices(region, group[0], synthesis), graph
+            )
             for group in groups
         ]
         windows = Task(None, sum, List(*gathered), List())

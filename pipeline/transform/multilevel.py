@@ -7,12 +7,12 @@ import numpy as np
 from subband.filters.bank import SYNTHESES, Synthesis
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.coefficients import whole_number
-from subband.filters.grid import Pair
-from subband.filters.text import check_choice
+from subband.filters.lattice import Pair
 from subband.pipeline.transform import eager
 from subband.pipeline.transform.bands import Axes, Bands
 from subband.pipeline.transform.plan import Path, make_plan
 from subband.pipeline.transform.stage import Boundary
+from subband.text import check_choice
 
 # Tiles shorter than this spend more time on scheduling and halos than on filtering.
 _SHORTEST_TILE = 16

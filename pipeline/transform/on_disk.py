@@ -21,15 +21,15 @@ from zarr.codecs import Crc32cCodec
 from subband.filters.bank import SYNTHESES, Synthesis
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.coefficients import whole_number
-from subband.filters.grid import Pair
-from subband.filters.text import check_choice
+from subband.filters.lattice import Pair
 from subband.pipeline.transform import eager
 from subband.pipeline.transform.bands import Axes, Bands
 from subband.pipeline.transform.multilevel import require_finite, working_precision
-from subband.pipeline.transform.patchwork import Patchwork
 from subband.pipeline.transform.plan import Key, Plan, make_plan
 from subband.pipeline.transform.scheduling import run_tasks
-from subband.pipeline.transform.stage import Boundary, Region, Source, Stage, regions, slices
+from subband.pipeline.transform.stage import Boundary, Region, Sliceable, Stage, regions, slices
+from subband.pipeline.transform.window_cache import WindowCache
+from subband.text import check_choice
 
 LARGE_PIXELS = 2**24
 """Images of more pixels than this should be transformed on disk."""
@@ -105,19 +105,19 @@ class _Tiling:
         return list(regions(rows, cols))
 
 
-def _portable(source: Source, indices: Callable[[], Sequence[np.ndarray]]) -> Source:
+def _portable(source: Sliceable, indices: Callable[[], Sequence[np.ndarray]]) -> Sliceable:
     """What to hand to a task: of an array in memory, only the part that it needs."""
-    return Patchwork.read(source, indices()) if isinstance(source, np.ndarray) else source
+    return WindowCache.read(source, indices()) if isinstance(source, np.ndarray) else source
 
 
-def _fetch(source: Source, indices: Sequence[np.ndarray], what: str) -> Patchwork:
-    window = source if isinstance(source, Patchwork) else Patchwork.read(source, indices)
+def _fetch(source: Sliceable, indices: Sequence[np.ndarray], what: str) -> WindowCache:
+    window = source if isinstance(source, WindowCache) else WindowCache.read(source, indices)
     for patch in window.patches:
         require_finite(patch, what)
     return window
 
 
-def _analyse_tile(stage: Stage, source: Source, region: Region, targets: Sequence[Any]) -> None:
+def _analyse_tile(stage: Stage, source: Sliceable, region: Region, targets: Sequence[Any]) -> None:
     window = _fetch(source, stage.input_indices(region), "pixels")
     bands = eager.analyse(stage, window, region, targets[0].shape[2:])
     del window
@@ -126,7 +126,7 @@ def _analyse_tile(stage: Stage, source: Source, region: Region, targets: Sequenc
 
 
 def _synthesise_tile(
-    stage: Stage, sources: Sequence[Source], region: Region, synthesis: Synthesis, target: Any
+    stage: Stage, sources: Sequence[Sliceable], region: Region, synthesis: Synthesis, target: Any
 ) -> None:
     windows = [_fetch(band, stage.band_indices(region, c, synthesis), "subbands") for c, band in enumerate(sources)]
     samples = eager.synthesise(stage, windows, region, target.shape[2:], synthesis)
@@ -138,7 +138,7 @@ def _indices(region: Region) -> list[np.ndarray]:
     return [np.arange(*span) for span in region]
 
 
-def _copy_tile(source: Source, region: Region, target: Any) -> None:
+def _copy_tile(source: Sliceable, region: Region, target: Any) -> None:
     window = _fetch(source, _indices(region), "samples")
     target[slices(region)] = to_samples(window[slices(region)], target.dtype)
 
@@ -154,7 +154,7 @@ def even_chunks(shape: tuple[int, ...]) -> Pair:
 
 
 def copy_to_disk(
-    source: Source, dtype: np.dtype, path: Path, tile: int | None = None, advance: Advance | None = None
+    source: Sliceable, dtype: np.dtype, path: Path, tile: int | None = None, advance: Advance | None = None
 ) -> Any:
     """A window reader's samples as a new zarr array."""
     size = source.shape[0], source.shape[1]
@@ -180,7 +180,7 @@ def _between(folder: Path, path: tuple[int, ...]) -> Path:
     return folder / "-".join(["between", *map(str, path)])
 
 
-def image_axes(pixels: Source) -> Axes:
+def image_axes(pixels: Sliceable) -> Axes:
     """The axes of a window reader."""
     shape = tuple(int(size) for size in pixels.shape)
     if len(shape) not in (2, 3) or 0 in shape:
@@ -190,11 +190,13 @@ def image_axes(pixels: Source) -> Axes:
     return Axes(shape, 2 if len(shape) == 3 else None)
 
 
-def analyse_into(folder: Path, plan: Plan, pixels: Source, tile: int | None, advance: Advance | None = None) -> Bands:
+def analyse_into(
+    folder: Path, plan: Plan, pixels: Sliceable, tile: int | None, advance: Advance | None = None
+) -> Bands:
     """Run `plan` on `pixels`, leaving in `folder` one array for each band, under its `band_name`."""
     axes = image_axes(pixels)
     places = {path: folder / band_name(key) for key, path in plan.bands.items()}
-    arrays: dict[tuple[int, ...], Source] = {(): pixels}
+    arrays: dict[tuple[int, ...], Sliceable] = {(): pixels}
     if not plan.stages:
         arrays[()] = copy_to_disk(pixels, plan.nodes[()].dtype, places[()], tile, advance)
     for path, stage in plan.stages.items():
@@ -213,7 +215,7 @@ def analyse_into(folder: Path, plan: Plan, pixels: Source, tile: int | None, adv
 
 
 def _analyse_stage(
-    stage: Stage, source: Source, targets: Sequence[Any], tiling: _Tiling, share: float, advance: Advance | None
+    stage: Stage, source: Sliceable, targets: Sequence[Any], tiling: _Tiling, share: float, advance: Advance | None
 ) -> None:
     # Measured here, the halo travels with the bank to every worker.
     stage.halo()
@@ -223,7 +225,7 @@ def _analyse_stage(
 
 
 def decompose_on_disk(
-    pixels: Source,
+    pixels: Sliceable,
     bank: BankLike,
     folder: _Folder,
     *,
@@ -277,7 +279,7 @@ def reconstruct_on_disk(
 
 def _synthesise_stage(
     stage: Stage,
-    sources: Sequence[Source],
+    sources: Sequence[Sliceable],
     target: Any,
     synthesis: Synthesis,
     tiling: _Tiling,

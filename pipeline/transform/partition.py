@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subband.filters.grid import Pair
+from subband.filters.lattice import Pair
 from subband.pipeline.transform.plan import Key, Path, Plan
 
 

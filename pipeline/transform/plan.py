@@ -9,9 +9,9 @@ import numpy as np
 
 from subband.filters.bank import Scheme, Split
 from subband.filters.coefficients import whole_number
-from subband.filters.grid import Grid, Pair
-from subband.filters.text import check_choice
+from subband.filters.lattice import Grid, Pair
 from subband.pipeline.transform.stage import BOUNDARIES, Boundary, Stage
+from subband.text import check_choice
 
 Key = tuple[int, int]
 Path = tuple[int, ...]

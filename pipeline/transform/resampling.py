@@ -12,11 +12,11 @@ import numpy as np
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.coefficients import whole_number
 from subband.filters.design.complementary import MAX_FACTOR, conversion_filter
-from subband.filters.families.complementary import ComplementaryPair
-from subband.filters.grid import Pair
+from subband.filters.families.allpass.complementary import ComplementaryPair
+from subband.filters.lattice import Pair
 from subband.pipeline.transform.multilevel import require_finite, working_precision
 from subband.pipeline.transform.on_disk import image_axes
-from subband.pipeline.transform.stage import Source
+from subband.pipeline.transform.stage import Sliceable
 
 _TOLERANCE = 1e-9
 _LARGEST_RIPPLE = 0.25
@@ -70,7 +70,7 @@ class Lowpass:
         return samples[self.halo[0] : len(samples) - self.halo[0], self.halo[1] : samples.shape[1] - self.halo[1]]
 
 
-def _mirrored(source: Source, rows: np.ndarray, cols: np.ndarray, *, repeat: int = 1) -> np.ndarray:
+def _mirrored(source: Sliceable, rows: np.ndarray, cols: np.ndarray, *, repeat: int = 1) -> np.ndarray:
     """Samples of `source`, with each column counted `repeat` times, mirrored about its first and last ones."""
 
     def fold(index: np.ndarray, size: int) -> np.ndarray:
@@ -86,7 +86,7 @@ def _mirrored(source: Source, rows: np.ndarray, cols: np.ndarray, *, repeat: int
 class Decimated:
     """A rectangular image on the hexagonal lattice, worked out a window at a time."""
 
-    def __init__(self, pixels: Source, lowpass: Lowpass) -> None:
+    def __init__(self, pixels: Sliceable, lowpass: Lowpass) -> None:
         rows, cols, *planes = image_axes(pixels).shape
         self._pixels, self._lowpass = pixels, lowpass
         self.shape = (-(-rows // lowpass.factors[0]), -(-cols // (2 * lowpass.factors[1])), *planes)
@@ -110,7 +110,7 @@ class Decimated:
 class Interpolated:
     """Hexagonal samples on the rectangular grid, worked out a window at a time."""
 
-    def __init__(self, samples: Source, lowpass: Lowpass, shape: Sequence[int] | None = None) -> None:
+    def __init__(self, samples: Sliceable, lowpass: Lowpass, shape: Sequence[int] | None = None) -> None:
         rows, cols, *planes = image_axes(samples).shape
         down, across = lowpass.factors[0], 2 * lowpass.factors[1]
         size = (down * rows, across * cols) if shape is None else _pair_of("shape", tuple(shape)[:2], 2**40)

@@ -23,7 +23,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from subband.filters.coefficients import whole_number
-from subband.filters.text import unknown
+from subband.text import unknown
 
 Result = TypeVar("Result")
 

@@ -13,9 +13,9 @@ from typing import Any, Literal
 import numpy as np
 
 from subband.filters.bank import Bank, Synthesis
-from subband.filters.grid import Grid, Pair
 from subband.filters.halo import LongTail
-from subband.filters.kernels.moves import empty
+from subband.filters.kernels.strided_copy import empty
+from subband.filters.lattice import Grid, Pair
 
 Boundary = Literal["symmetric", "periodic"]
 BOUNDARIES: tuple[Boundary, ...] = ("symmetric", "periodic")
@@ -23,7 +23,7 @@ BOUNDARIES: tuple[Boundary, ...] = ("symmetric", "periodic")
 Span = tuple[int, int]
 Region = tuple[Span, Span]
 
-Source = Any
+Sliceable = Any
 """Anything whose `[r0:r1, c0:c1]` gives a (rows, cols) or (rows, cols, planes) array."""
 
 _MARGIN_TOLERANCE = 1e-13
@@ -67,7 +67,7 @@ class _Selection:
             self.spans, self.order = runs(indices), np.unique(indices, return_inverse=True)[1]
         self.bounds = [0, *accumulate(stop - start for start, stop in self.spans)]
 
-    def read(self, other: "_Selection", source: Source) -> np.ndarray:
+    def read(self, other: "_Selection", source: Sliceable) -> np.ndarray:
         """The samples at these rows and `other`'s columns."""
         blocks = [[np.asarray(source[slices((rows, cols))]) for cols in other.spans] for rows in self.spans]
         window = blocks[0][0]
@@ -207,7 +207,7 @@ class Stage:
             spans = (top // down, bottom // down), (left // across, right // across)
         return zip(spans, self.band_shapes[channel], strict=True)
 
-    def analyse(self, source: Source, region: Region, targets: Sequence[np.ndarray], corner: Pair) -> None:
+    def analyse(self, source: Sliceable, region: Region, targets: Sequence[np.ndarray], corner: Pair) -> None:
         """Write the bands of a region of `source` into `targets`, whose first samples lie at `corner`."""
         window, (down, across) = self._window(region, self.halo()), self.bank.decimation
         rows, cols = (_selection(_input_indices, *axis) for axis in self._input_axes(window))
@@ -221,7 +221,9 @@ class Stage:
             parts = [target[plane][place] for target in targets]
             self.bank.analyse_into(samples[plane].astype(self.dtype, copy=False), inside, parts)
 
-    def synthesise(self, sources: Sequence[Source], region: Region, synthesis: Synthesis, target: np.ndarray) -> None:
+    def synthesise(
+        self, sources: Sequence[Sliceable], region: Region, synthesis: Synthesis, target: np.ndarray
+    ) -> None:
         """Fill `target`, which has the shape of `input_region`, from the bands in `sources`."""
         if not target.size:
             return

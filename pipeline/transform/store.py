@@ -14,8 +14,8 @@ import zarr
 from numpy.typing import DTypeLike
 from pydantic import BaseModel, Field, ValidationError
 
-from subband.datasets.files import atomic_path
 from subband.datasets.source import check_peak
+from subband.files import atomic_path
 from subband.filters.bank import Scheme
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.design_file import from_data, to_data
@@ -23,7 +23,7 @@ from subband.pipeline.transform import on_disk
 from subband.pipeline.transform.bands import Axes, Bands
 from subband.pipeline.transform.multilevel import decompose, is_lazy, reconstruct, require_finite, working_precision
 from subband.pipeline.transform.plan import Plan, make_plan
-from subband.pipeline.transform.stage import Boundary, Source
+from subband.pipeline.transform.stage import Boundary, Sliceable
 
 FORMAT = "subband-bands"
 VERSION = 1
@@ -128,7 +128,7 @@ def _float32_restores_bytes(scheme: Scheme) -> bool:
 
 
 def decompose_to_store(
-    pixels: Source,
+    pixels: Sliceable,
     bank: BankLike,
     path: _StrPath,
     *,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from subband.filters import DirectAllpass, LatticeAllpass, load_bank
-from subband.filters.conversion import direct_to_lattice, lattice_to_direct
+from subband.filters.families.allpass.conversion import direct_to_lattice, lattice_to_direct
 
 W1, W2 = np.linspace(0, np.pi, 257)[:, None], np.linspace(0, np.pi, 129)
 GENERAL = np.array([[0, 1, 0], [0.15, 0.2, 0.15], [0.1, -0.2, 0.1]])

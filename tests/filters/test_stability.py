@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from subband.filters.conversion import lattice_to_direct
-from subband.filters.stability import direct_margin, lattice_margin, polynomial_margin
+from subband.filters.families.allpass.conversion import lattice_to_direct
+from subband.filters.families.allpass.stability import direct_margin, lattice_margin, polynomial_margin
 
 
 def largest_root(taps):

@@ -12,13 +12,14 @@ from skimage.metrics import peak_signal_noise_ratio
 from subband.datasets import find_images, read_image, write_image
 from subband.filters import load_bank
 from subband.pipeline import decompose, reconstruct
+from subband.pipeline.batch import cache
+from subband.pipeline.batch.runner import Runner
+from subband.pipeline.batch.versions import hash_sources
 from subband.pipeline.coding.codec import decode, encode
-from subband.pipeline.evaluation import cache, sources
-from subband.pipeline.evaluation.batch import Batch
+from subband.pipeline.evaluation import sources
 from subband.pipeline.evaluation.engine import Run
 from subband.pipeline.evaluation.experiment import load_experiment
 from subband.pipeline.evaluation.results import csv_text
-from subband.pipeline.evaluation.versions import hash_sources
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +31,7 @@ def images(tmp_path, photo, monkeypatch):
 
 def measure(out="out", batch=None, **keys):
     settings = load_experiment({"images": "in", "banks": "cdf53", "pictures": 0, **keys})
-    return Run(settings, out).measure(batch or Batch())
+    return Run(settings, out).measure(batch or Runner())
 
 
 def numbers(results):
@@ -116,7 +117,7 @@ def test_the_code_version_follows_sources_and_priors(tmp_path):
 def test_a_recipe_is_designed_once_and_an_unstable_rounding_is_an_error_row():
     recipe = {"family": "allpass", "method": "minimax", "orders": [3, 2]}
     banks = [{**recipe, "sweep": {"bits": [2, 16]}}, {"family": "tree", "levels": ["cdf53", recipe]}]
-    batch = Batch()
+    batch = Runner()
     rows = measure(batch=batch, images="in/b.png", banks=banks).rows
     assert batch.needed["Designing"] == 1
     assert [(row["parameter_bits"], row["status"]) for row in rows] == [(2, "error"), (16, "ok"), (None, "ok")]
@@ -128,7 +129,7 @@ def test_paths_are_relative_to_the_file():
     Path("in").rename("set [1]/in")
     tree = '{family = "tree", levels = [{bank = "mine.json", splits = {3 = "mine.json"}}]}'
     Path("set [1]/e.toml").write_text(f'images = "in/*.png"\nbanks = ["mine.json", {tree}]')
-    rows = Run(load_experiment("set [1]/e.toml"), "out").measure(Batch()).rows
+    rows = Run(load_experiment("set [1]/e.toml"), "out").measure(Runner()).rows
     assert [row["status"] for row in rows] == ["ok"] * 4
 
 

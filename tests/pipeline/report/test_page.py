@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from subband.datasets import write_image
-from subband.pipeline.evaluation.batch import Batch
+from subband.pipeline.batch.runner import Runner
 from subband.pipeline.evaluation.engine import Run
 from subband.pipeline.evaluation.experiment import load_experiment
 from subband.pipeline.report import previews, tables, wording
@@ -31,7 +31,7 @@ def results(folder, photo):
     write_image(folder / "in/b.png", photo[64:128, 64:128, 0])
     banks = [{"bank": "allpass-paper", "name": NAME}, {"bank": "allpass-paper", "sweep": {"bits": [6, 8]}}]
     keys = {"images": folder / "in", "banks": banks, "codecs": "jpeg2000", "bpp": [1, 2, 3], "title": "</title>"}
-    return Run(load_experiment(keys), folder / "out").measure(Batch())
+    return Run(load_experiment(keys), folder / "out").measure(Runner())
 
 
 @pytest.fixture(scope="module")

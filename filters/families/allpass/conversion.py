@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.stability import direct_margin
+from subband.filters.families.allpass.stability import direct_margin
 
 _MAX_LATTICE_ORDER = 256
 _NEGLIGIBLE = 1e-12

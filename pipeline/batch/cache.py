@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from subband.datasets.files import atomic_path
-from subband.pipeline.evaluation.versions import DESIGN_CODE, code_version
+from subband.files import atomic_path
+from subband.pipeline.batch.versions import DESIGN_CODE, code_version
 
 Record = dict[str, Any]
 

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subband.filters.bank import Bank, Synthesis
-from subband.filters.grid import Pair
+from subband.filters.families.separable.lifting_schedule import LiftingSchedule
 from subband.filters.halo import measure_halo
-from subband.filters.kernels import moves, separable
+from subband.filters.kernels import separable, strided_copy
 from subband.filters.kernels.separable import STRIP
 from subband.filters.kernels.simd import LANES
-from subband.filters.programs import Program
+from subband.filters.lattice import Pair
 
 
 @dataclass(eq=False)
@@ -60,7 +60,7 @@ class SeparableBank(Bank):
 
 @dataclass(eq=False)
 class ProgrammedBank(SeparableBank):
-    """A separable bank that runs as a `Program`."""
+    """A separable bank that runs as a `LiftingSchedule`."""
 
     exact_at_edges = True
     any_size = True
@@ -68,16 +68,16 @@ class ProgrammedBank(SeparableBank):
     reads_in_place = True
 
     @abstractmethod
-    def program(self, length: int) -> Program:
+    def program(self, length: int) -> LiftingSchedule:
         """The steps that leave the lowpass in the even samples and the highpass in the odd."""
 
-    def synthesis_program(self, length: int, synthesis: Synthesis) -> Program:
+    def synthesis_program(self, length: int, synthesis: Synthesis) -> LiftingSchedule:
         return self.program(length).inverse()
 
     @lru_cache(maxsize=512)  # noqa: B019
     def _pass(self, length: int, synthesis: Synthesis | None, dtype: np.dtype) -> separable.Pass:
         if length == 1:
-            program = Program.of(1, [])
+            program = LiftingSchedule.of(1, [])
         else:
             program = self.synthesis_program(length, synthesis) if synthesis else self.program(length)
         return separable.Pass(program.places, program.weights.astype(dtype), *program.schedule(), program.descending)
@@ -88,25 +88,25 @@ class ProgrammedBank(SeparableBank):
         down, across = (self._pass(length, synthesis, dtype) for length in shape)
         half = -(-shape[1] // (2 * LANES)) * LANES
         # The spare vector at the end of each row keeps rows from evicting each other from the cache.
-        ring = moves.empty((STRIP << down.lag.bit_length(), 2 * half + LANES), dtype)
-        turned = moves.empty((shape[1], STRIP), dtype)
+        ring = strided_copy.empty((STRIP << down.lag.bit_length(), 2 * half + LANES), dtype)
+        turned = strided_copy.empty((shape[1], STRIP), dtype)
         # Lanes past the samples are filtered too, and stray subnormal numbers there would be slow.
         ring[:, shape[1] // 2 : half] = ring[:, half + shape[1] // 2 :] = turned[:, shape[0] :] = 0
-        return across, down, separable.Buffers(turned.reshape(-1), moves.plane(ring[:, : 2 * half]), half)
+        return across, down, separable.Buffers(turned.reshape(-1), strided_copy.plane(ring[:, : 2 * half]), half)
 
-    def _planes(self, bands: Sequence[np.ndarray]) -> tuple[moves.Plane, ...]:
+    def _planes(self, bands: Sequence[np.ndarray]) -> tuple[strided_copy.Plane, ...]:
         four = bands if len(bands) == 4 else [bands[0], bands[0][:, :0], bands[1], bands[1][:, :0]]
-        return tuple(map(moves.plane, four))
+        return tuple(map(strided_copy.plane, four))
 
     def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
         prepared = self._prepare(window.shape, None, window.dtype)
-        separable.analyse(moves.plane(window), *prepared, self._planes(targets), *corner)
+        separable.analyse(strided_copy.plane(window), *prepared, self._planes(targets), *corner)
 
     def synthesise_into(
         self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
     ) -> None:
         prepared = self._prepare(self._window_shape(bands), synthesis, target.dtype)
-        separable.synthesise(self._planes(bands), *prepared, moves.plane(target), *corner)
+        separable.synthesise(self._planes(bands), *prepared, strided_copy.plane(target), *corner)
 
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
         bands = [

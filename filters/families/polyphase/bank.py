@@ -13,10 +13,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.coefficients import real_array, round_to_bits, whole_number
-from subband.filters.families.folding import Axis, Operator
-from subband.filters.families.turning import joined, parts, turn, turn_back
-from subband.filters.grid import Pair
-from subband.filters.kernels.moves import transposed
+from subband.filters.families.polyphase.channel_transpose import joined, parts, turn, turn_back
+from subband.filters.families.polyphase.folding import Axis, Operator
+from subband.filters.kernels.strided_copy import transposed
+from subband.filters.lattice import Pair
 
 Taps = tuple[float, ...]
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from subband.filters.bank import Synthesis
 from subband.filters.coefficients import real_array
-from subband.filters.families.separable import SeparableBank
-from subband.filters.text import check_choice
+from subband.filters.families.separable.bank import SeparableBank
+from subband.text import check_choice
 
 
 def _pywt() -> ModuleType:

@@ -10,10 +10,10 @@ import numpy as np
 
 from subband.datasets import ImageFile, open_image, write_image
 from subband.filters.bank import Scheme, Synthesis
-from subband.pipeline.cli.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
+from subband.pipeline.batch.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
 from subband.pipeline.transform import store
 from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance, copy_to_disk, reconstruct_on_disk
-from subband.pipeline.transform.stage import Boundary, Source
+from subband.pipeline.transform.stage import Boundary, Sliceable
 
 
 def describe_pixels(pixels: Any) -> str:
@@ -21,7 +21,7 @@ def describe_pixels(pixels: Any) -> str:
 
 
 @contextmanager
-def in_pieces(pixels: Source, job: Job) -> Iterator[Source]:
+def in_pieces(pixels: Sliceable, job: Job) -> Iterator[Sliceable]:
     """`pixels`, moved to disk if they are a large array, which every tile's task would carry whole to its worker."""
     if isinstance(pixels, np.ndarray) and job.pixel_count > LARGE_PIXELS:
         with scratch_beside(job.target) as scratch:
@@ -109,7 +109,7 @@ class Reconstruct(Conversion):
 class Resample(Conversion):
     verb = "Resampling"
 
-    view: Callable[[Source], Source]
+    view: Callable[[Sliceable], Sliceable]
     """From an image to its floats on the other lattice."""
     tile: int
     max_pixels: int | None

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from subband.datasets import ImageError, ImageFile, open_image, write_image
-from subband.datasets.files import atomic_path
-from subband.pipeline.cli.conversions import describe_pixels, in_pieces
-from subband.pipeline.cli.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
+from subband.files import atomic_path
+from subband.pipeline.batch.conversions import describe_pixels, in_pieces
+from subband.pipeline.batch.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
 from subband.pipeline.cli.messages import describe
 from subband.pipeline.coding import codec
 from subband.pipeline.coding.container import MAGIC

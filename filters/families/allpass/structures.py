@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters import conversion, stability
 from subband.filters.coefficients import real_array, require_stable, round_to_bits
+from subband.filters.families.allpass import conversion, stability
+from subband.filters.families.allpass.placement import Lines, TapLattice, Walk
 from subband.filters.kernels import recursions
 from subband.filters.kernels.lines import PHASES, Ring
-from subband.filters.kernels.moves import Plane, empty
 from subband.filters.kernels.simd import LANES
-from subband.filters.placement import Lines, TapLattice, Walk
+from subband.filters.kernels.strided_copy import Plane, empty
 
 
 @dataclass(frozen=True)

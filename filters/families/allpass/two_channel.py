@@ -14,13 +14,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.allpass import Allpass, as_allpass
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edge, band_edges, whole_number
-from subband.filters.grid import Grid, Pair
-from subband.filters.kernels import moves
+from subband.filters.families.allpass.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
+from subband.filters.families.allpass.structures import Allpass, as_allpass
+from subband.filters.kernels import strided_copy
 from subband.filters.kernels.cosets import butterfly, empty_cosets, inverse_butterfly
-from subband.filters.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
+from subband.filters.lattice import Grid, Pair
 
 
 @dataclass(eq=False)
@@ -63,23 +63,25 @@ class TwoChannelBank(Bank):
         return bands
 
     def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
-        source = moves.plane(window)
+        source = strided_copy.plane(window)
         cosets = empty_cosets(self.band_shape(0, window.shape), window.dtype)
         for lines in self.placement.lines(self.taps, window.shape, False):
             allpass = self.first if lines.channel else self.second
             allpass.run(self.taps, lines, source, lines.in_window, cosets[lines.channel], lines.in_band)
-        butterfly(cosets, self.placement.partners(), corner, [moves.plane(target) for target in targets])
+        butterfly(cosets, self.placement.partners(), corner, [strided_copy.plane(target) for target in targets])
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
         # Writing lines straight into the caller's array, across its rows, is slower than copying a window there.
-        cosets = inverse_butterfly([moves.plane(band) for band in bands], self.placement.partners())
+        cosets = inverse_butterfly([strided_copy.plane(band) for band in bands], self.placement.partners())
         shape = cosets[0].rows * self.decimation[0], cosets[0].cols * self.decimation[1]
-        window = moves.empty(shape, bands[0].dtype)
+        window = strided_copy.empty(shape, bands[0].dtype)
         # Exact synthesis runs each branch's own all-pass backwards; the papers' runs the other branch's forwards.
         exact = synthesis == "exact"
         for lines in self.placement.lines(self.taps, shape, exact):
             allpass = self.first if bool(lines.channel) == exact else self.second
-            allpass.run(self.taps, lines, cosets[lines.channel], lines.in_band, moves.plane(window), lines.in_window)
+            allpass.run(
+                self.taps, lines, cosets[lines.channel], lines.in_band, strided_copy.plane(window), lines.in_window
+            )
         return window
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:

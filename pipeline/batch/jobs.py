@@ -15,10 +15,10 @@ import numpy as np
 
 from subband.datasets import OUTPUT_MARKER, ImageError, ImageFile, default_suffix, find_images
 from subband.datasets.errors import reading
-from subband.datasets.files import is_zarr_store, refuse_overwrite
 from subband.datasets.formats import looks_like_image, open_source
 from subband.datasets.windows import sample_type
 from subband.datasets.writing import format_for
+from subband.files import is_zarr_store, refuse_overwrite
 from subband.pipeline.cli.messages import EXPECTED
 
 Layout = tuple[tuple[int, ...], np.dtype]

@@ -11,7 +11,14 @@ from PIL import features
 from subband import __version__
 
 DESIGN_CODE = ("filters",)
-MEASURING_CODE = ("filters", "datasets", "pipeline.transform", "pipeline.coding", "pipeline.evaluation")
+MEASURING_CODE = (
+    "filters",
+    "datasets",
+    "pipeline.transform",
+    "pipeline.coding",
+    "pipeline.batch",
+    "pipeline.evaluation",
+)
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-image", "pillow", "imagecodecs", "tifffile")
 _CODECS = {"openjpeg": "jpg_2000", "libjpeg-turbo": "libjpeg_turbo", "libwebp": "webp", "libavif": "avif"}

@@ -10,9 +10,9 @@ from typing import Any
 
 from subband.filters.bank import Bank, Split
 from subband.filters.coefficients import whole_number
-from subband.filters.families.two_channel import FanBank, QuincunxBank
-from subband.filters.placement import Placement
-from subband.filters.tree import Tree
+from subband.filters.families.allpass.placement import Placement
+from subband.filters.families.allpass.two_channel import FanBank, QuincunxBank
+from subband.filters.trees.tree import Tree
 
 
 @dataclass(eq=False)

@@ -5,20 +5,20 @@ from itertools import product
 
 import numpy as np
 
-from subband.pipeline.transform.stage import Region, Source, allocate, runs, slices
+from subband.pipeline.transform.stage import Region, Sliceable, allocate, runs, slices
 
 
-class Patchwork:
+class WindowCache:
     """Rectangles that do not overlap, sliced as if they were the whole array."""
 
     def __init__(self, places: Sequence[Region], patches: Sequence[np.ndarray]) -> None:
         self.places, self.patches = places, patches
 
     @staticmethod
-    def read(source: Source, indices: Sequence[np.ndarray]) -> "Patchwork":
+    def read(source: Sliceable, indices: Sequence[np.ndarray]) -> "WindowCache":
         """The rows and columns `indices` of `source`, each read once."""
         places = list(product(runs(indices[0]), runs(indices[1])))
-        return Patchwork(places, [np.asarray(source[slices(place)]) for place in places])
+        return WindowCache(places, [np.asarray(source[slices(place)]) for place in places])
 
     def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
         rows, cols = key

@@ -2,7 +2,7 @@ import hashlib
 
 import pytest
 
-from subband.datasets.files import atomic_path, content_hash, refuse_overwrite
+from subband.files import atomic_path, content_hash, refuse_overwrite
 
 
 def make_store(path, chunk="0"):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.allpass import Allpass, as_allpass
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edges
-from subband.filters.kernels.moves import plane
-from subband.filters.placement import ALL_TAPS, QUINCUNX_TAPS, Placement
+from subband.filters.families.allpass.placement import ALL_TAPS, QUINCUNX_TAPS, Placement
+from subband.filters.families.allpass.structures import Allpass, as_allpass
+from subband.filters.kernels.strided_copy import plane
 
 _UPRIGHT = Placement((1, 0), (0, 1), "columns")
 

@@ -4,7 +4,7 @@ import pytest
 from subband.filters.design.recipes import design_bank
 from subband.filters.design.spectrum import Spectrum
 from subband.pipeline import decompose
-from subband.pipeline.evaluation.fitting import estimate_spectrum, fit_bank
+from subband.pipeline.fitting.fit import estimate_spectrum, fit_bank
 from subband.pipeline.transform.gain import coding_gain_db
 
 GRAIN = Spectrum(slope=0.8, cepstrum=[[0, 0, 0.5], [1.5, 0, -1.5]])

@@ -39,28 +39,28 @@ def scale(time: int, i: int, factor: float) -> Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class LiftingSchedule:
     length: int
     places: np.ndarray
     weights: np.ndarray
     descending: bool = False
 
     @staticmethod
-    def of(length: int, steps: Iterable[Steps]) -> Program:
+    def of(length: int, steps: Iterable[Steps]) -> LiftingSchedule:
         """The steps in order of time, and as given where times are equal."""
         tables = [
             np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, (*each[:4], *each.weights)))) for each in steps
         ]
         table = np.vstack([np.empty((0, 8)), *tables])
         table = table[np.argsort(table[:, 0], kind="stable")]
-        return Program(length, table[:, 1:4].astype(np.int32), table[:, 4:].copy())
+        return LiftingSchedule(length, table[:, 1:4].astype(np.int32), table[:, 4:].copy())
 
-    def inverse(self) -> Program:
+    def inverse(self) -> LiftingSchedule:
         places, (a, b, c, d) = self.places[::-1].copy(), self.weights[::-1].T
         mixing, rounding = places[:, 2] == MIX, c != 0
         lifted = np.where(rounding, [a, b, -c, d], [1 / np.where(mixing, 1, a), -b / np.where(mixing, 1, a), c, d])
         weights = np.where(mixing, np.array([d, -b, -c, a]) / np.where(mixing, a * d - b * c, 1), lifted)
-        return Program(self.length, places, weights.T.copy(), not self.descending)
+        return LiftingSchedule(self.length, places, weights.T.copy(), not self.descending)
 
     def schedule(self) -> tuple[np.ndarray, int]:
         """For running it on strips of rows as they arrive: how many steps can run after each strip, and how many

@@ -8,22 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from subband.filters.grid import Pair
-from subband.filters.kernels import moves
+from subband.filters.kernels import strided_copy
+from subband.filters.lattice import Pair
 
 
 def turn(across: np.ndarray, count: int) -> np.ndarray:
     """Transpose an array whose rows take `count` channels in turn, giving each channel a block of columns."""
-    samples = moves.empty((across.shape[1], across.shape[0]), across.dtype)
+    samples = strided_copy.empty((across.shape[1], across.shape[0]), across.dtype)
     for channel, block in enumerate(np.hsplit(samples, count)):
-        moves.copy(block, across[channel::count].T)
+        strided_copy.copy(block, across[channel::count].T)
     return samples
 
 
 def turn_back(samples: np.ndarray, count: int) -> np.ndarray:
-    across = moves.empty((samples.shape[1], samples.shape[0]), samples.dtype)
+    across = strided_copy.empty((samples.shape[1], samples.shape[0]), samples.dtype)
     for channel, block in enumerate(np.hsplit(samples, count)):
-        moves.copy(across[channel::count], block.T)
+        strided_copy.copy(across[channel::count], block.T)
     return across
 
 
@@ -36,7 +36,7 @@ def parts(samples: np.ndarray, counts: Pair) -> list[np.ndarray]:
 def joined(bands: Sequence[np.ndarray], counts: Pair) -> np.ndarray:
     """The inverse of `parts`."""
     shape = bands[0].shape[0] * counts[0], bands[0].shape[1] * counts[1]
-    samples = moves.empty(shape, bands[0].dtype)
+    samples = strided_copy.empty(shape, bands[0].dtype)
     for part, band in zip(parts(samples, counts), bands, strict=True):
         part[...] = band
     return samples

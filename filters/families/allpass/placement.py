@@ -11,9 +11,9 @@ from typing import Literal
 
 import numpy as np
 
-from subband.filters.grid import Pair
 from subband.filters.kernels.lines import Route
-from subband.filters.kernels.moves import Plane
+from subband.filters.kernels.strided_copy import Plane
+from subband.filters.lattice import Pair
 
 TapLattice = tuple[Pair, Pair]
 """Two generators (m, n) of the taps z₁⁻ᵐz₂⁻ⁿ: the step along a line, and a step to the next line."""

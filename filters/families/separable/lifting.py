@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subband.filters.coefficients import real_array, round_to_bits
-from subband.filters.families.separable import ProgrammedBank
-from subband.filters.programs import Program, Steps
+from subband.filters.families.separable.bank import ProgrammedBank
+from subband.filters.families.separable.lifting_schedule import LiftingSchedule, Steps
 
 
 @dataclass(eq=False)
@@ -46,7 +46,7 @@ class LiftingBank(ProgrammedBank):
         lowpass, highpass = self._unscaled_response(w)
         return np.stack([lowpass * self.scale, highpass / self.scale])
 
-    def program(self, length: int) -> Program:
+    def program(self, length: int) -> LiftingSchedule:
         def mirrored(places: np.ndarray) -> np.ndarray:
             places = places % (2 * length - 2)
             return np.minimum(places, 2 * length - 2 - places)
@@ -63,7 +63,7 @@ class LiftingBank(ProgrammedBank):
             sides = mirrored(places - distance), mirrored(places + distance)
             factors = 1.0 if tap else float(keeps[index]), weight, float(self.reversible), 0
             steps.append(Steps(places + index * reach, places, *sides, factors))
-        return Program.of(length, steps)
+        return LiftingSchedule.of(length, steps)
 
     def _measure_halo(self, tolerance: float) -> tuple[int, int]:
         # Rounding would hide the tails from a probe, and the support is known anyway.

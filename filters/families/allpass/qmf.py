@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from subband.filters.bank import Synthesis
 from subband.filters.coefficients import band_edge, real_array, require_stable, round_to_bits
-from subband.filters.families.separable import ProgrammedBank
+from subband.filters.families.allpass.stability import polynomial_margin
+from subband.filters.families.separable.bank import ProgrammedBank
+from subband.filters.families.separable.lifting_schedule import LiftingSchedule, Steps, mix, scale
 from subband.filters.kernels.separable import MIX
-from subband.filters.programs import Program, Steps, mix, scale
-from subband.filters.stability import polynomial_margin
 
 _HALF = np.sqrt(0.5)
 
@@ -92,15 +92,15 @@ class AllpassBank(ProgrammedBank):
     def _reach(self) -> int:
         return 2 * max(len(self.first), len(self.second))
 
-    def program(self, length: int) -> Program:
+    def program(self, length: int) -> LiftingSchedule:
         branches = *_lattice(self.first, 0, length), *_lattice(self.second, 1, length)
-        return Program.of(length, [*branches, *_butterflies(length, self._reach, 1 / _HALF)])
+        return LiftingSchedule.of(length, [*branches, *_butterflies(length, self._reach, 1 / _HALF)])
 
-    def synthesis_program(self, length: int, synthesis: Synthesis) -> Program:
+    def synthesis_program(self, length: int, synthesis: Synthesis) -> LiftingSchedule:
         if synthesis == "exact":
             return super().synthesis_program(length, synthesis)
         branches = *_lattice(self.second, 0, length), *_lattice(self.first, 1, length)
-        return Program.of(length, [*_butterflies(length, -self._reach, _HALF), *branches])
+        return LiftingSchedule.of(length, [*_butterflies(length, -self._reach, _HALF), *branches])
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         return {"first": round_to_bits(self.first, bits), "second": round_to_bits(self.second, bits)}

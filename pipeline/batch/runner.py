@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
-from subband.pipeline.evaluation.cache import Entry, Record
+from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.transform.scheduling import run_tasks
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
@@ -28,7 +28,7 @@ class Task:
 
 
 @dataclass
-class Batch:
+class Runner:
     """`needed` counts, for each stage, the tasks that the cache did not have. A `dry` batch runs none of them."""
 
     progress: Progress = lambda _, __: nullcontext(lambda: None)

@@ -1,0 +1,1 @@
+"""The all-pass banks, and the recursive structures that they are made of."""

@@ -1,0 +1,1 @@
+"""Two-channel banks that run along each axis in turn."""

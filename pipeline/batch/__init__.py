@@ -1,0 +1,1 @@
+"""Running work on many files: one runner for folders and experiments."""

@@ -1,0 +1,1 @@
+"""Finding the bank that suits a set of images."""
