@@ -28,10 +28,14 @@ def sealed(body):
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_format_1_decodes(path):
+    # Of the one large image, only every thirteenth row and column is kept.
+    kept = np.s_[::13, ::13] if path.stem == "four-tiles" else ...
     with np.load(DATA / "decoded.npz") as expected:
-        difference = abs(decode(path.read_bytes()).astype(int) - expected[path.stem])
+        pixels = decode(path.read_bytes())[kept]
+        assert (pixels.shape, pixels.dtype) == (expected[path.stem].shape, expected[path.stem].dtype)
+        difference = abs(pixels.astype(int) - expected[path.stem])
     # The inverse transform of a lossy file is in floating point, so a rare sample may round the other way.
-    assert difference.max() <= (path.stem != "lossless")
+    assert difference.max() <= ("lossless" not in path.stem)
     assert difference.mean() < 0.01
 
 
@@ -57,9 +61,9 @@ def test_every_truncation_and_every_changed_byte_is_refused():
                 decode(damaged)
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_damage_under_a_valid_checksum_gives_an_image_or_a_value_error(rng, path):
-    data, refused = path.read_bytes(), 0
+@pytest.mark.parametrize("name", ["cdf97", "embedded", "lossless", "tree"])
+def test_damage_under_a_valid_checksum_gives_an_image_or_a_value_error(rng, name):
+    data, refused = (DATA / f"{name}.sbc").read_bytes(), 0
     for _ in range(40):
         body = bytearray(data[:-4])
         for place in rng.integers(5, rng.choice([32, len(body)]), rng.integers(1, 4)):
