@@ -1,3 +1,5 @@
+import logging
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,6 +9,9 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Whether a test has to compile a kernel depends on the tests before it, so what it prints must not.
+logging.getLogger("subband.kernels").setLevel(logging.ERROR)
 
 
 @pytest.fixture

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, bare_kernel, inlined, load, routine, spread, store
+from subband.filters.kernels.compilation import bare_kernel, inlined, routine
+from subband.filters.kernels.simd import LANES, load, spread, store
 from subband.filters.kernels.strided_copy import Plane, empty, plane
 from subband.filters.lattice import Pair
 

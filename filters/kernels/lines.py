@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, deal_block, exchange_block, inlined, prefetch, routine, spread, store
+from subband.filters.kernels.compilation import inlined, routine
+from subband.filters.kernels.simd import LANES, deal_block, exchange_block, prefetch, spread, store
 
 _PHASE_BITS = 2
 PHASES = 1 << _PHASE_BITS

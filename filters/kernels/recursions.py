@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from subband.filters.kernels.compilation import bare_kernel, inlined
 from subband.filters.kernels.lines import (
     Ring,
     Route,
@@ -19,7 +20,7 @@ from subband.filters.kernels.lines import (
     turn_ring,
     upcoming,
 )
-from subband.filters.kernels.simd import LANES, bare_kernel, filled, inlined, load, spread, store, store_quarters
+from subband.filters.kernels.simd import LANES, filled, load, spread, store, store_quarters
 
 GROUP = 4
 """A lattice applies this many pairs of taps at a time, and has at least as many, if only as zeros."""

@@ -3,8 +3,6 @@
 The recursions run over short lines at unaligned offsets of one buffer. The auto-vectoriser answers that with alias
 checks and long scalar remainders, so the kernels spell their vectors out. LLVM maps them to whatever the CPU has.
 Loads and stores take an offset from the first element of an array, and check no bounds.
-
-Numba's disk cache notices changes to a kernel's own file only: delete `__pycache__` after editing this one.
 """
 
 import operator
@@ -12,27 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from subband.filters.kernels.compilation import bare_kernel as bare_kernel
+from subband.filters.kernels.compilation import inlined as inlined
+from subband.filters.kernels.compilation import kernel as kernel
+from subband.filters.kernels.compilation import routine as routine
 
 LANES = 16
-
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-
-kernel: Decorator = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-
-# The rest allocate nothing. With no reference counts, arrays pass from one to another for free.
-_BARE = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-bare_kernel: Decorator = njit(cache=True, nogil=True, **_BARE)
-
-
-def _for_kernels(**options: bool) -> Decorator:
-    """Only kernels can call such a function. Leaving out its entry from Python saves much of the time to compile."""
-    return lambda function: register_jitable(**_BARE, **options)(function)
-
-
-inlined = _for_kernels(forceinline=True)
-routine = _for_kernels()
 
 
 class Vector(types.Type):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, kernel, load, spread, store
+from subband.filters.kernels.compilation import kernel
+from subband.filters.kernels.simd import LANES, filled, load, spread, store
 
 
 @kernel

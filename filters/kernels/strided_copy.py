@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from subband.filters.kernels.simd import LANES, bare_kernel, routine, transpose_block
+from subband.filters.kernels.compilation import bare_kernel, routine
+from subband.filters.kernels.simd import LANES, transpose_block
 
 _HUGE_PAGE = 2 << 20
 
