@@ -14,8 +14,8 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [
-    ".".join(["subband", *path.relative_to(ROOT).with_suffix("").parts])
-    for package in ("filters", "datasets", "pipeline")
+    ".".join(["subband", *path.relative_to(ROOT).with_suffix("").parts]).replace(".package.", ".")
+    for package in ("package", "filters", "datasets", "pipeline")
     for path in sorted((ROOT / package).rglob("*.py"))
     if ">>>" in path.read_text(encoding="utf-8")
 ]
