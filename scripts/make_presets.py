@@ -18,6 +18,7 @@ RECIPES: dict[str, dict[str, Any]] = {
     "allpass": {"family": "allpass", "orders": (1, 0), "vanishing_moments": 3},
     "pfb": {"family": "pfb", "method": "coding-gain", "channels": 4, "lengths": 16, "spectrum": {"slope": 2}},
     "pfb8": {"family": "pfb", "method": "coding-gain", "channels": 8, "lengths": 32, "spectrum": {"slope": 2}},
+    "pfb16": {"family": "pfb", "method": "coding-gain", "channels": 16, "lengths": 96, "spectrum": {"slope": 2}},
     "complementary": {"family": "complementary", "weight": 2.325, "attenuation_db": 39.77, "phase_error_cap": 0.03425},
     # The gentlest radial split that still keeps 80% of a grating at 0.5625π in its own band.
     "directional": {
