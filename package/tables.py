@@ -139,10 +139,10 @@ def _find_delimiter(sample: str, source: str, mark: DecimalMark | None) -> str:
     }
     scores = {delimiter: sum(map(_share_read, rows)) for delimiter, rows in splits.items()}
     best = max(_DELIMITERS, key=scores.__getitem__)
+    if scores[" "] == scores[best] and ", " in sample and len(numbers[" "]) < len(numbers[best]):
+        return " "
     if scores[","] < scores[best] or numbers[","] == numbers[best]:
         return best
-    if scores[" "] == scores[","] and ", " in sample:
-        return " "
     # Every comma could part two whole numbers, or be within one number.
     if mark:
         return best if mark == "," else ","
