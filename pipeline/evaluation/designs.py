@@ -9,7 +9,7 @@ from subband.filters.catalogue import load_bank
 from subband.filters.design.recipes import design_bank
 from subband.filters.design_file import fingerprint, from_data, to_data
 from subband.pipeline.batch.cache import Cache, Entry, Record
-from subband.pipeline.batch.runner import Runner, Task
+from subband.pipeline.batch.runner import CachedTask, Runner
 from subband.pipeline.evaluation.entries import BankEntry, Recipe, map_banks
 
 
@@ -29,10 +29,12 @@ def make_designs(entries: list[BankEntry], cache: Cache, batch: Runner) -> list[
         return cache.design("recipe", to_data(recipe.options))
 
     recipes = [recipe for entry in entries for recipe in entry.recipes()]
-    made = batch.run("Designing", [Task(place(recipe), _design, (recipe,)) for recipe in recipes])
+    made = batch.run("Designing", [CachedTask(place(recipe), _design, (recipe,)) for recipe in recipes])
     built = [_built(entry, [made.get(place(recipe)) for recipe in entry.recipes()]) for entry in entries]
     places = [cache.design("metrics", design.fingerprint) for design in built]
-    tasks = [Task(at, _metrics, (design.scheme,)) for at, design in zip(places, built, strict=True) if design.scheme]
+    tasks = [
+        CachedTask(at, _metrics, (design.scheme,)) for at, design in zip(places, built, strict=True) if design.scheme
+    ]
     measured = batch.run("Measuring filters", tasks)
     for at, design in zip(places, built, strict=True):
         design.metrics.update(measured.get(at, {}).get("metrics", {}))

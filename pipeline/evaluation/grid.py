@@ -6,7 +6,7 @@ from typing import Any
 
 from subband.filters.bank import Synthesis
 from subband.pipeline.batch.cache import Cache
-from subband.pipeline.batch.runner import Task
+from subband.pipeline.batch.runner import CachedTask
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.evaluation.designs import Design
 from subband.pipeline.evaluation.entries import BankEntry
@@ -66,13 +66,13 @@ class TrialGrid:
     designs: dict[str, Design]
     cache: Cache
 
-    def task(self, source: InputImage, series: Series, target: Target) -> Task | None:
+    def task(self, source: InputImage, series: Series, target: Target) -> CachedTask | None:
         """The task behind a row; None if its bank could not be made."""
         if series.entry is None:
             return self._task(baseline_trial, source, Trial(series.bank, target), None, source.illustrated)
         return self._bank_task(source, series, target, series.synthesis, source.illustrated)
 
-    def round_trips(self, source: InputImage, series: Series) -> dict[Synthesis, Task]:
+    def round_trips(self, source: InputImage, series: Series) -> dict[Synthesis, CachedTask]:
         """The unquantised passes whose errors, coding gain and mosaic go with every row of a bank."""
         if series.entry is None or self.designs[series.bank].scheme is None:
             return {}
@@ -82,7 +82,7 @@ class TrialGrid:
 
     def _bank_task(
         self, source: InputImage, series: Series, target: Target, synthesis: Synthesis, pictures: bool
-    ) -> Task | None:
+    ) -> CachedTask | None:
         design = self.designs[series.bank]
         method = design.scheme or design.entry.source
         if not (design.scheme or isinstance(method, str)):
@@ -96,9 +96,11 @@ class TrialGrid:
             return self._task(coder_trial, source, replace(trial, fast=self.experiment.fast), design, pictures)
         return self._task(transform_trial, source, replace(trial, tile=self.experiment.tile), design, pictures)
 
-    def _task(self, function: Any, source: InputImage, trial: Trial, design: Design | None, pictures: bool) -> Task:
+    def _task(
+        self, function: Any, source: InputImage, trial: Trial, design: Design | None, pictures: bool
+    ) -> CachedTask:
         # A coded file may hold its bank's name, which then counts in the rate.
         method = f"{design.fingerprint} {design.scheme.name}" if design and design.scheme else trial.method
         settings = astuple(replace(trial, method=method))
         entry = self.cache.measurement(function.__name__, source.sha256, source.peak, settings)
-        return Task(entry, function, (source, trial, pictures), pictures, source.large)
+        return CachedTask(entry, function, (source, trial, pictures), pictures, source.large)

@@ -6,7 +6,7 @@ from typing import Any
 from subband.filters.bank import Synthesis
 from subband.filters.design_file import to_data
 from subband.pipeline.batch.cache import Entry, Record
-from subband.pipeline.batch.runner import Task
+from subband.pipeline.batch.runner import CachedTask
 from subband.pipeline.evaluation.designs import Design
 from subband.pipeline.evaluation.grid import Series
 from subband.pipeline.evaluation.sources import InputImage
@@ -32,11 +32,11 @@ class Point:
     source: InputImage
     series: Series
     target: Target
-    task: Task | None
-    round_trips: dict[Synthesis, Task]
+    task: CachedTask | None
+    round_trips: dict[Synthesis, CachedTask]
 
     @property
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[CachedTask]:
         return [*self.round_trips.values(), self.task] if self.task else []
 
 

@@ -12,7 +12,7 @@ from subband.datasets.reading import Image, open_image, read_image
 from subband.datasets.samples import sample_images
 from subband.files import content_hash
 from subband.pipeline.batch.cache import Cache, Entry, Record
-from subband.pipeline.batch.runner import Runner, Task
+from subband.pipeline.batch.runner import CachedTask, Runner
 from subband.pipeline.evaluation.experiment import Experiment
 from subband.pipeline.evaluation.pictures import save_original
 from subband.pipeline.evaluation.tiles import windows
@@ -88,7 +88,7 @@ def read_sources(files: list[ImageFile], experiment: Experiment, cache: Cache, b
             source.entry = cache.measurement("image", source.sha256, source.peak, source.max_pixels)
         except OSError as error:
             source.facts = {"error": (error.strerror or str(error)).lower()}
-    tasks = [Task(source.entry, _survey, (source,), source.illustrated) for source in sources if source.entry]
+    tasks = [CachedTask(source.entry, _survey, (source,), source.illustrated) for source in sources if source.entry]
     records = batch.run("Reading images", tasks)
     for source in sources:
         if source.entry:
