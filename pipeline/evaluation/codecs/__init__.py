@@ -1,0 +1,1 @@
+"""The standard codecs that banks are compared with."""
