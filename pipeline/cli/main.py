@@ -10,9 +10,10 @@ from typing import Annotated, NoReturn
 import typer
 
 from subband import __version__
+from subband.pipeline.batch.errors import EXPECTED, describe
 from subband.pipeline.cli import compress, design, experiment, files, inspect, resample, run
 from subband.pipeline.cli.console import console
-from subband.pipeline.cli.messages import EXPECTED, complain, describe
+from subband.pipeline.cli.messages import complain
 
 app = typer.Typer(
     name="subband",
@@ -52,8 +53,14 @@ def _options(
     """Design 2-D filter banks, run them over images and measure how well they do."""
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    # What one library deprecates in another is nothing that a user of the command can act on.
+    if not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
+        complain(str(message), label="warning")
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command and exit: with 0 if all was done, 1 if some input failed, and 2 if the call was wrong."""
+    """Run a command and exit: with 0 if all was done, 1 if an input or output failed, and 2 if the call was wrong."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -61,11 +68,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: complain(str(message), label="warning")
+            warnings.showwarning = _show_warning
             app(arguments, prog_name="subband")
     except EXPECTED as error:
         complain(describe(error))
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, OSError | MemoryError) else 2)
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     finally:

@@ -54,8 +54,8 @@ def test_wrong_usage(arguments):
     ("error", "status", "line"),
     [
         (ValueError("[red]a\x1b[2J.png:\n  bad"), 2, "error: [red]a\\x1b[2J.png: bad\n"),
-        (PermissionError(13, "Permission denied", "out"), 2, "error: out: permission denied\n"),
-        (MemoryError(), 2, "error: not enough memory; try fewer --workers or a smaller --tile\n"),
+        (PermissionError(13, "Permission denied", "out"), 1, "error: out: permission denied\n"),
+        (MemoryError(), 1, "error: not enough memory; try fewer --workers or a smaller --tile\n"),
         (KeyboardInterrupt(), 130, ""),
     ],
 )
