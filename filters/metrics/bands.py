@@ -11,6 +11,11 @@ from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.families.allpass.two_channel import FanBank, ParallelogramBank, QuincunxBank
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.metrics import regions
+from subband.filters.metrics.concentration import Lowpass
+from subband.filters.metrics.ideal_band import IdealBand
+
+DEFAULT_STOPBAND_EDGE = 1.2
+POLYPHASE_STOPBAND_EDGE = 1.5
 
 
 class BandMasks(NamedTuple):
@@ -22,18 +27,11 @@ class BandMasks(NamedTuple):
 def band_masks(bank: Bank, w1: np.ndarray, w2: np.ndarray) -> BandMasks:
     """Which frequencies lie in the passband and the stopband of channel 0.
 
-    A bank that states no edges gets 0.8 and 1.2 times its ideal band, |Mᵀω| ≤ π for the sampling matrix M. For two
-    channels on an axis those are the edges 0.4π and 0.6π of the 1-D all-pass paper.
+    A bank that states no edges gets 0.8 and 1.2 times its ideal band. For two channels on an axis those are the
+    edges 0.4π and 0.6π of the 1-D all-pass paper.
     """
-    extent = _extent(bank, w1, w2)
-    return BandMasks(extent <= 0.8 + 1e-9, extent >= 1.2 - 1e-9)
-
-
-def _extent(bank: Bank, w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
-    """The least factor by which the ideal band must grow to hold each frequency."""
-    repeats = [(w1 + 2 * np.pi * a, w2 + 2 * np.pi * b) for a in (-1, 0, 1) for b in (-1, 0, 1)]
-    reach = [np.max([np.abs(m * u + n * v) for m, n in bank.sampling.T], axis=0) for u, v in repeats]
-    return np.min(reach, axis=0) / np.pi
+    extent = Lowpass(bank).band.extent(w1, w2)
+    return BandMasks(extent <= 2 - DEFAULT_STOPBAND_EDGE + 1e-9, extent >= DEFAULT_STOPBAND_EDGE - 1e-9)
 
 
 @band_masks.register
@@ -64,8 +62,8 @@ def _(bank: AllpassBank, w1: np.ndarray, w2: np.ndarray) -> BandMasks:
 def _(bank: PolyphaseBank, w1: np.ndarray, w2: np.ndarray) -> BandMasks:
     # The prototype's stopband starts at π/N, and channel 0 is the prototype moved by π/2N each way.
     shifts = bank.complex_form * np.pi / (2 * np.array(bank.channels))
-    extent = _extent(bank, w1 + shifts[0], w2 + shifts[1])
-    return BandMasks(extent <= 0.5, extent >= 1.5)
+    extent = IdealBand(bank.sampling.T).extent(w1 + shifts[0], w2 + shifts[1])
+    return BandMasks(extent <= 2 - POLYPHASE_STOPBAND_EDGE, extent >= POLYPHASE_STOPBAND_EDGE)
 
 
 @band_masks.register

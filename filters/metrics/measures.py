@@ -1,6 +1,9 @@
 """Each paper's figures of merit, under common names."""
 
+from __future__ import annotations
+
 from functools import singledispatch
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,24 +17,83 @@ from subband.filters.families.allpass.structures import Allpass, LatticeAllpass
 from subband.filters.families.allpass.two_channel import FanBank, ParallelogramBank, QuincunxBank, TwoChannelBank
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.metrics import prototype, regions
-from subband.filters.metrics.bands import band_masks
+from subband.filters.metrics.bands import DEFAULT_STOPBAND_EDGE, POLYPHASE_STOPBAND_EDGE, band_masks
+from subband.filters.metrics.concentration import Lowpass, magnitudes
 from subband.filters.metrics.sampling import Continuous, Function, Grid, OnGrid, sampling_for
-from subband.filters.trees.tree import Tree
 
-_WORST = {"stopband_attenuation_db": min, "peak_phase_error_rad": max, "stability_margin": min, "dc_leakage": max}
+_WORST = {
+    "stopband_attenuation_db": min,
+    "peak_phase_error_rad": max,
+    "stability_margin": min,
+    "dc_leakage": max,
+    "out_of_band_energy_db": max,
+    "time_frequency_spread": max,
+}
 _PLANE = regions.FrequencyRegion((0, np.pi), (-np.pi, -np.pi), (np.pi, np.pi))
 
 
 def filter_metrics(bank: BankLike, *, grid: Grid = "dense") -> dict[str, float]:
-    """A bank's figures of merit; for a tree, the worst over its banks of those that all families share.
+    """Measure a bank's filters.
 
-    `grid` is "dense" for the continuous bands, "paper" for the grid of the family's paper, or the size of a DFT.
-    A grid misses the band edges, where the errors peak, so it flatters a design.
+    Parameters
+    ----------
+    bank : str, path, Bank or Tree
+        A preset's name, a design file or a bank. A tree gets the worst over its banks of the figures that families
+        share.
+    grid : {"dense", "paper"} or int
+        Where peaks and means over the passband and stopband are taken: on the continuous bands, on the grid of the
+        family's paper, or on a DFT grid of this size. A grid misses the band edges, where the errors peak, so it
+        flatters a design.
 
-    >>> filter_metrics("qqmf")["stopband_attenuation_db"] > 80
-    True
+    Returns
+    -------
+    dict of str to float
+        Each family adds its paper's own figures to these, and leaves out any that does not apply.
+
+        ``out_of_band_energy_db``
+            The share of the lowpass's energy outside its ideal band. It needs no edge, so it compares any two banks.
+        ``time_frequency_spread``
+            The lowpass's RMS width in pixels times its RMS width in radians a pixel; 0.5 for a wide Gaussian.
+        ``stopband_attenuation_db``, ``stopband_edge``
+            The least attenuation in the stopband, and where that starts, as a multiple of the ideal band's edge.
+            Attenuations from different edges cannot be compared.
+        ``peak_phase_error_rad``, ``stability_margin``
+            Of banks made of all-pass filters.
+        ``dc_leakage``
+            The gain of the other channels at DC, as a share of the lowpass's.
+
+    Raises
+    ------
+    ValueError
+        If the bank cannot be loaded or the grid is not one of those above.
+
+    Examples
+    --------
+    >>> round(filter_metrics("cdf97")["out_of_band_energy_db"], 1)
+    -6.1
+    >>> metrics = filter_metrics("qqmf")
+    >>> metrics["stopband_attenuation_db"] > 80, metrics["stopband_edge"] > 1
+    (True, True)
     """
-    return {key: float(value) for key, value in measure(load_bank(bank), grid).items()}
+    scheme = load_bank(bank)
+    each = [_of_one_bank(part, grid) for part in scheme.banks()]
+    if isinstance(scheme, Bank):
+        return each[0]
+    worst: dict[str, float] = {}
+    for key, choose in _WORST.items():
+        if found := [metrics for metrics in each if key in metrics]:
+            chosen = choose(found, key=itemgetter(key))
+            names = (key, "stopband_edge") if key == "stopband_attenuation_db" else (key,)
+            worst |= {name: chosen[name] for name in names if name in chosen}
+    return worst
+
+
+def _of_one_bank(bank: Bank, grid: Grid) -> dict[str, float]:
+    lowpass = Lowpass(bank)
+    return {key: float(value) for key, value in measure(bank, grid).items()} | {
+        "out_of_band_energy_db": lowpass.out_of_band_energy_db(),
+        "time_frequency_spread": lowpass.time_frequency_spread(),
+    }
 
 
 @singledispatch
@@ -43,21 +105,15 @@ def measure(bank: Any, grid: Grid) -> dict[str, float]:
     stopband = band_masks(bank, w1, w2).stopband
     metrics = {}
     if stopband.any():
-        lowpass = np.abs(bank.response(w1, w2)[0])
+        lowpass = magnitudes(bank, w1, w2, 1)[0]
         metrics["stopband_attenuation_db"] = _attenuation(lowpass[stopband].max() / _dc_gains(bank)[0])
+        metrics["stopband_edge"] = DEFAULT_STOPBAND_EDGE
     return {**metrics, "dc_leakage": _dc_leakage(bank)}
 
 
 @measure.register
-def _(bank: Tree, grid: Grid) -> dict[str, float]:
-    each = [measure(part, grid) for part in bank.banks()]
-    found = {key: [metrics[key] for metrics in each if key in metrics] for key in _WORST}
-    return {key: _WORST[key](values) for key, values in found.items() if values}
-
-
-@measure.register
 def _(bank: QuincunxBank, grid: Grid) -> dict[str, float]:
-    return _two_channel(bank, regions.diamond((bank.passband_edge,) * 2), sampling_for(grid, 70))
+    return _two_channel(bank, regions.diamond((bank.passband_edge,) * 2), bank.passband_edge, sampling_for(grid, 70))
 
 
 @measure.register
@@ -69,11 +125,11 @@ def _(bank: FanBank, grid: Grid) -> dict[str, float]:
 
 @measure.register
 def _(bank: ParallelogramBank, grid: Grid) -> dict[str, float]:
-    return _two_channel(bank, regions.parallelogram(bank.band_edges), sampling_for(grid, 64))
+    return _two_channel(bank, regions.parallelogram(bank.band_edges), bank.band_edges[1], sampling_for(grid, 64))
 
 
 def _two_channel(
-    bank: TwoChannelBank, passband: regions.FrequencyRegion, sampling: Continuous | OnGrid
+    bank: TwoChannelBank, passband: regions.FrequencyRegion, passband_edge: float, sampling: Continuous | OnGrid
 ) -> dict[str, float]:
     first, second = _phase_error(bank.first, 1 / 4), _phase_error(bank.second, -1 / 4)
 
@@ -86,6 +142,7 @@ def _two_channel(
     # H₁ over the passband is H₀ over the stopband.
     return {
         "stopband_attenuation_db": _attenuation(sampling.peak(highpass, passband)),
+        "stopband_edge": 2 - passband_edge / np.pi,
         "peak_phase_error_rad": sampling.peak(phase, _PLANE),
         "stability_margin": min(_margin(bank.first), _margin(bank.second)),
         "dc_leakage": _dc_leakage(bank),
@@ -105,6 +162,8 @@ def _(bank: ComplementaryPair, grid: Grid) -> dict[str, float]:
     error = _phase_error(bank.allpass, -1 / 2)
     return {
         "stopband_attenuation_db": _attenuation(sampling.peak(lambda *w: np.cos(error(*w)), stopband)),
+        # With no decimation, the ideal edge is the middle of the transition band.
+        "stopband_edge": 2 * bank.stopband_edges[1] / (bank.passband_edges[1] + bank.stopband_edges[1]),
         "peak_phase_error_rad": sampling.peak(error, passband),
         "stability_margin": _margin(bank.allpass),
         "dc_leakage": _dc_leakage(bank),
@@ -129,6 +188,7 @@ def _(bank: AllpassBank, grid: Grid) -> dict[str, float]:
     phase = sampling.peak(lambda _, w: np.angle(series(product, w) ** -2), regions.interval(np.pi))
     return {
         "stopband_attenuation_db": _attenuation(stopband_gain / np.sqrt(2)),
+        "stopband_edge": 2 - 2 * bank.passband_edge / np.pi,
         "peak_phase_error_rad": phase,
         "stability_margin": min(polynomial_margin(bank.first), polynomial_margin(bank.second)),
         "dc_leakage": _dc_leakage(bank),
@@ -166,6 +226,7 @@ def _(bank: PolyphaseBank, grid: Grid) -> dict[str, float]:
     ripple = sampling.peak(_transform(prototype.ripple_series(taps, counts), 2 * np.array(counts)), ripple_cell)
     return {
         "stopband_attenuation_db": _attenuation(stopband_gain / max(abs(taps.sum()), 1e-300)),
+        "stopband_edge": POLYPHASE_STOPBAND_EDGE,
         "dc_leakage": _dc_leakage(bank),
         "peak_ripple": ripple / np.prod(counts),
         "ripple_energy": prototype.ripple_energy(taps, counts),

@@ -18,6 +18,19 @@ if TYPE_CHECKING:
     from subband.filters.bank import Scheme
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_LISTED = {
+    "stopband_attenuation_db": ("stop\ndB", ".1f"),
+    "stopband_edge": ("edge", ".2f"),
+    "out_of_band_energy_db": ("out\ndB", ".1f"),
+    "time_frequency_spread": ("spread", ".2f"),
+    "peak_phase_error_rad": ("phase\nrad", ".4f"),
+    "stability_margin": ("margin", ".2f"),
+    "dc_leakage": ("DC\nleak", ".4f"),
+}
+_EDGE_NOTE = (
+    "Each stopband starts at its own edge, a multiple of the ideal band's, so compare banks by the energy out of the "
+    "ideal band (out dB) and by time–frequency spread."
+)
 
 
 def inspect(
@@ -111,15 +124,16 @@ def banks() -> None:
     from subband.filters import filter_metrics
     from subband.filters.catalogue import load_bank, preset_names
 
-    table = Table("bank", "method", "bands", "stop dB", "phase rad", "margin", "DC leakage", box=None, pad_edge=False)
+    table = Table("bank", "method", "bands", *(title for title, _ in _LISTED.values()), box=None, pad_edge=False)
+    table.padding = (0, 0, 0, 1)
     for column in table.columns[2:]:
         column.justify = "right"
-    formats = {"stopband_attenuation_db": ".1f", "peak_phase_error_rad": ".4f", "stability_margin": ".2f"}
+    table.columns[0].no_wrap, table.columns[1].overflow = True, "fold"
     for name in preset_names():
         scheme = load_bank(name)
         metrics, split = filter_metrics(scheme), scheme.level(1)
-        cells = [format(metrics[key], style) if key in metrics else "" for key, style in formats.items()]
-        channels = str(split.band_count) if split else ""
-        table.add_row(name, scheme.recipe.get("method", ""), channels, *cells, f"{metrics['dc_leakage']:.4f}")
+        cells = [format(metrics[key], style) if key in metrics else "" for key, (_, style) in _LISTED.items()]
+        table.add_row(name, scheme.recipe.get("method", ""), str(split.band_count) if split else "", *cells)
     console.print(table)
+    console.print(f"\n{_EDGE_NOTE}", soft_wrap=False)
     console.print("\nA bank can also be pywt:NAME, with PyWavelets installed, or a file from `subband design`.")
