@@ -9,7 +9,10 @@ import numpy as np
 
 from subband.filters.bank import Scheme, Split
 from subband.filters.coefficients import whole_number
+from subband.filters.dilation import place_bank
 from subband.filters.lattice import Grid, Pair
+from subband.filters.limits import MOST_BANDS, MOST_LEVELS, MOST_REDUNDANCY, check_limit
+from subband.filters.values import snapshot
 from subband.pipeline.transform.stage import BOUNDARIES, Boundary, Stage
 from subband.text import check_choice
 
@@ -21,7 +24,6 @@ DEFAULT_TOLERANCES = {"float32": 1e-6, "float64": 1e-13}
 
 _LOWPASS_SIDE = 16
 _MOST_REDUCTION = 4**7
-_MOST_LEVELS = 64
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Plan:
     def _deeper(self, signal: bool) -> "Plan | None":
         """This plan with one more level, or None if the image is too small for it or the bank has no more."""
         split = self.scheme.level(self.levels + 1)
-        if split is None or self.levels == _MOST_LEVELS:
+        if split is None or self.levels == MOST_LEVELS:
             return None
         bands = dict(self.bands)
         lowpass = bands.pop((self.levels, 0))
@@ -64,16 +66,23 @@ class Plan:
         bands.update({(plan.levels, channel): path for channel, path in enumerate(leaves) if path is not None})
         return plan
 
+    def _check_limits(self) -> None:
+        subject = f"{self.scheme.name} at {self.levels} levels"
+        check_limit(subject, len(self.bands), "bands", MOST_BANDS)
+        rate = sum(1 / math.prod(self.nodes[path].grid.step) for path in self.bands.values())
+        check_limit(subject, rate, "samples for each pixel", MOST_REDUNDANCY)
+
     def _add(self, split: Split, path: Path, signal: bool) -> Iterator[Path | None]:
         """Add the stages of a split, and yield its bands depth first, with None where a stage does not fit."""
         node = self.nodes[path]
-        bank = (split.bank.for_signals() if signal else split.bank).adapted(node.grid)
-        spans = np.multiply(node.grid.step, bank.period)
-        if node.dtype.kind == "c" or (spans > self.nodes[()].shape).any():
+        bank = place_bank(split.bank.for_signals() if signal else split.bank, node.grid)
+        spans = zip(node.grid.step, bank.period, self.nodes[()].shape, strict=True)
+        if node.dtype.kind == "c" or any(step * period > size for step, period, size in spans):
             yield None
             return
         if max(split.splits, default=0) >= bank.channel_count:
             raise ValueError(f"{bank.name} has no channel {max(split.splits)} on a 1-D signal")
+        bank = bank.for_boundary(self.boundary, node.shape)
         stage = self.stages[path] = Stage(bank, node.shape, node.grid, self.boundary, node.dtype, self.tolerance)
         for channel, shape in enumerate(stage.band_shapes):
             child = (*path, channel)
@@ -97,8 +106,9 @@ def make_plan(
 ) -> Plan:
     """The plan for an image of `shape` (rows, cols), or for a signal of `shape` (samples,), in precision `dtype`.
 
-    With no `levels`, the depth is the one that leaves the lowpass nearest to 16 samples on its shorter side, and at
-    least one level if one fits.
+    With no `levels`, the depth is the scheme's `default_levels`, or as many of them as fit. If it has none, the depth
+    is the one that leaves the lowpass nearest to 16 samples on its shorter side, and at least one level if one fits.
+    The plan keeps a copy of the scheme, so that what it ran is what is stored and inverted later.
     """
     check_choice("boundary", boundary, BOUNDARIES)
     if levels is not None:
@@ -107,15 +117,17 @@ def make_plan(
         tolerance = DEFAULT_TOLERANCES[dtype.name]
     elif not (isinstance(tolerance, float) and 1e-14 <= tolerance < 1):
         raise ValueError(f"tolerance must lie between 1e-14 and 1, not {tolerance!r}")
-    signal = len(shape) == 1
+    signal, scheme = len(shape) == 1, snapshot(scheme)
+    most = scheme.default_levels if levels is None else levels
     plan = Plan(scheme, boundary, tolerance, {(): Node((shape[0], 1 if signal else shape[1]), Grid(), dtype)})
     # Whole octaves, so that two-channel and four-channel banks stop at the same size.
     wanted = min(2 ** (len(shape) * round(math.log2(min(shape) / _LOWPASS_SIDE))), _MOST_REDUCTION)
     for depth in count():
-        deeper = None if depth == levels else plan._deeper(signal)
-        if deeper is None or (levels is None and depth and plan.reduction * deeper.reduction > wanted**2):
+        deeper = None if depth == most else plan._deeper(signal)
+        if deeper is None or (most is None and depth and plan.reduction * deeper.reduction > wanted**2):
             break
         plan = deeper
+        plan._check_limits()
     if levels is not None and plan.levels < levels:
         advice = f"use --levels {plan.levels}" + " or fewer" * (plan.levels > 1)
         if scheme.level(plan.levels + 1) is None or plan.nodes[plan.bands[plan.levels, 0]].dtype.kind == "c":

@@ -24,7 +24,7 @@ Span = tuple[int, int]
 Region = tuple[Span, Span]
 
 Sliceable = Any
-"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols) or (rows, cols, planes) array."""
+"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols, *planes) array."""
 
 _MARGIN_TOLERANCE = 1e-13
 
@@ -35,7 +35,7 @@ def slices(region: Region) -> tuple[slice, slice]:
 
 def allocate(shape: Pair, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An empty (rows, cols, *planes) array in which each plane is contiguous."""
-    return np.moveaxis(empty((*planes, *shape), dtype), 0, -1) if planes else empty(shape, dtype)
+    return np.moveaxis(empty((*planes, *shape), dtype), (-2, -1), (0, 1)) if planes else empty(shape, dtype)
 
 
 def cuts(size: int, length: int, multiple: int) -> list[int]:
@@ -99,7 +99,7 @@ def _selection(indices: Callable[..., np.ndarray], *arguments: Any) -> _Selectio
 
 def _planes(array: np.ndarray) -> list[Any]:
     """The index of each 2-D plane."""
-    return [np.s_[:, :, plane] for plane in range(array.shape[2])] if array.ndim == 3 else [...]
+    return [np.s_[:, :, *plane] for plane in np.ndindex(array.shape[2:])]
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,11 @@ class Stage:
     def margin(self) -> Pair:
         if self.boundary == "periodic" or self.bank.exact_at_edges:
             return 0, 0
-        return self.bank.halo(_MARGIN_TOLERANCE)
+        return self._in_periods(self.bank.halo(_MARGIN_TOLERANCE))
+
+    def _in_periods(self, lengths: Pair) -> Pair:
+        rows, cols = (int(-(-size // period) * period) for size, period in zip(lengths, self.bank.period, strict=True))
+        return rows, cols
 
     @cached_property
     def extent(self) -> Pair:
@@ -139,12 +143,7 @@ class Stage:
         return self.bank.band_dtype(self.dtype)
 
     def band_grid(self, channel: int) -> Grid:
-        (down, across), (top, left) = self.grid.step, self.grid.origin
-        return Grid(
-            (down * self.bank.decimation[0], across * self.bank.decimation[1]),
-            (top - self.margin[0] * down, left - self.margin[1] * across),
-            self.bank.stagger(channel, self.grid),
-        )
+        return self.bank.band_grid(channel, self.grid.moved(-self.margin[0], -self.margin[1]))
 
     def band_region(self, region: Region, channel: int) -> Region:
         """Where a region's samples go in a band."""
@@ -165,13 +164,12 @@ class Stage:
     @cached_property
     def _reach(self) -> Pair:
         try:
-            return self.bank.halo(self.tolerance)
+            return self._in_periods(self.bank.halo(self.tolerance))
         except LongTail:
             if self.boundary == "periodic":
                 raise
         # The whole array is halo enough where nothing wraps.
-        rows, cols = (-(-size // period) * period for size, period in zip(self.extent, self.bank.period, strict=True))
-        return rows, cols
+        return self._in_periods(self.extent)
 
     def halo(self, synthesis: Synthesis = "exact") -> Pair:
         rows, cols = self._reach
@@ -180,25 +178,31 @@ class Stage:
     def _distorts(self, synthesis: Synthesis) -> bool:
         return synthesis == "paper" and self.bank.has_paper_synthesis and self.boundary == "symmetric"
 
-    def _window(self, region: Region, halo: Pair) -> Region:
+    def is_whole(self, region: Region) -> bool:
+        """Whether a region is all of an array that does not wrap. It then needs no halo, which is slow to measure."""
+        return self.boundary != "periodic" and region == ((0, self.extent[0]), (0, self.extent[1]))
+
+    def _window(self, region: Region, synthesis: Synthesis = "exact") -> Region:
+        if self.is_whole(region):
+            return region
         rows, cols = (
             (start - reach, stop + reach)
             if self.boundary == "periodic"
             else (max(start - reach, 0), min(stop + reach, size))
-            for (start, stop), reach, size in zip(region, halo, self.extent, strict=True)
+            for (start, stop), reach, size in zip(region, self.halo(synthesis), self.extent, strict=True)
         )
         return rows, cols
 
     def input_indices(self, region: Region) -> list[np.ndarray]:
         """The rows and the columns of the array that `analyse` reads for a region."""
-        return [_input_indices(*axis) for axis in self._input_axes(self._window(region, self.halo()))]
+        return [_input_indices(*axis) for axis in self._input_axes(self._window(region))]
 
     def _input_axes(self, window: Region) -> Iterator[tuple[Span, int, int, int]]:
         return zip(window, self.shape, self.extent, self.margin, strict=True)
 
     def band_indices(self, region: Region, channel: int, synthesis: Synthesis) -> list[np.ndarray]:
         """The rows and the columns of a band that `synthesise` reads for a region."""
-        return [_band_indices(*axis) for axis in self._band_axes(self._window(region, self.halo(synthesis)), channel)]
+        return [_band_indices(*axis) for axis in self._band_axes(self._window(region, synthesis), channel)]
 
     def _band_axes(self, window: Region, channel: int) -> Iterator[tuple[Span, int]]:
         spans = self.band_region(window, channel)
@@ -209,7 +213,7 @@ class Stage:
 
     def analyse(self, source: Sliceable, region: Region, targets: Sequence[np.ndarray], corner: Pair) -> None:
         """Write the bands of a region of `source` into `targets`, whose first samples lie at `corner`."""
-        window, (down, across) = self._window(region, self.halo()), self.bank.decimation
+        window, (down, across) = self._window(region), self.bank.decimation
         rows, cols = (_selection(_input_indices, *axis) for axis in self._input_axes(window))
         samples = rows.read(cols, source)
         (r0, r1), (c0, c1) = region
@@ -227,7 +231,7 @@ class Stage:
         """Fill `target`, which has the shape of `input_region`, from the bands in `sources`."""
         if not target.size:
             return
-        window, wanted = self._window(region, self.halo(synthesis)), self.input_region(region)
+        window, wanted = self._window(region, synthesis), self.input_region(region)
         selections: dict[Pair, list[_Selection]] = {}
         parts, dtype = [], self.band_dtype
         for channel, (source, shape) in enumerate(zip(sources, self.band_shapes, strict=True)):

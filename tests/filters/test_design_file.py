@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pywt
 
-from subband.filters import Split, Tree, load_bank, preset_names
+from subband.filters import DirectionalTree, Split, Tree, load_bank, preset_names
 from subband.filters.design_file import fingerprint, to_data
 from subband.pipeline import decompose
 
@@ -43,7 +44,7 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "format 2"),
+        ({"version": 3}, "format 3"),
         ({"family": "alpass"}, "did you mean 'allpass'"),
         ({"coefficients": {"frist": [1]}}, "did you mean 'first'"),
         ({"coefficients": {"first": [1]}}, "needs 'second'"),
@@ -63,3 +64,44 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, change, cause):
 def test_an_unknown_bank_says_so(name, cause):
     with pytest.raises(ValueError, match=cause):
         load_bank(name)
+
+
+def packets(depth, bank="cdf97", channels=range(4)):
+    split = Split(bank)
+    for _ in range(depth - 1):
+        split = Split(bank, dict.fromkeys(channels, split))
+    return split
+
+
+def tree_of(levels):
+    return load_bank({"family": "tree", "coefficients": {"levels": levels}})
+
+
+def lifting(step):
+    return {"family": "lifting", "coefficients": {"steps": [[step], [0.25]]}}
+
+
+@pytest.mark.parametrize(
+    ("build", "limit"),
+    [
+        (lambda: DirectionalTree("qqmf", [32] * 10**6, "cdf97"), "counts; the limit is 255"),
+        (lambda: tree_of([0] * 10**6), "entries; the limit is 65,536"),
+        (lambda: tree_of([[0.0] * 60_000] * 100), "entries or more; the limit is 4,194,304"),
+        (lambda: tree_of([lifting(-0.5)] * 300), "levels; the limit is 256"),
+        (lambda: tree_of([lifting(-0.5)] * 9000), "banks or more; the limit is 8,192"),
+        (lambda: tree_of([lifting(-n / 999) for n in range(300)]), "different banks or more; the limit is 256"),
+        (lambda: tree_of(json.loads("[" * 200 + "]" * 200)), "nesting or more; the limit is 64"),
+        (lambda: packets(40), "bands or more; the limit is 16,384"),
+        (lambda: packets(40, channels=[3]), "within each other; the limit is 24"),
+        (lambda: decompose(np.ones((8, 8)), Tree([packets(8, "complementary", (0, 1))])), "pixel; the limit is 64"),
+    ],
+)
+def test_a_vast_design_is_refused_with_the_limit(build, limit):
+    with pytest.raises(ValueError, match=limit):
+        build()
+
+
+def test_a_pywavelets_wavelet_is_a_bank():
+    assert load_bank(pywt.Wavelet("db3")) == load_bank("pywt:db3")
+    own = pywt.Wavelet(filter_bank=pywt.Wavelet("db3").filter_bank)
+    assert fingerprint(load_bank(own)) == fingerprint(load_bank("pywt:db3"))

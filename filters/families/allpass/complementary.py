@@ -16,11 +16,34 @@ from subband.filters.kernels.strided_copy import plane
 _UPRIGHT = Placement((1, 0), (0, 1), "columns")
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class ComplementaryPair(Bank):
     """G, H = (1 ± z₂⁻¹A)/2 with no decimation: two bands of the image's size whose sum is the image.
 
-    The edges are the points at which the diamond-shaped bands meet the ω₁ and ω₂ axes.
+    Parameters
+    ----------
+    allpass : LatticeAllpass or DirectAllpass
+        A.
+    passband_edges, stopband_edges : (float, float)
+        Where the diamond-shaped bands meet the ω₁ and ω₂ axes, in radians. They say where the metrics are measured.
+    name, recipe, default_levels : optional
+        As for `Bank`.
+
+    Raises
+    ------
+    ValueError
+        If the bands overlap.
+
+    References
+    ----------
+    Lee, Ciou and Yang, "Two-Dimensional Symmetric Half-Plane Recursive Doubly Complementary Digital Lattice Filters".
+
+    Examples
+    --------
+    >>> from subband.filters import LatticeAllpass
+    >>> pair = ComplementaryPair(LatticeAllpass([[0, 0.2]]), (2, 2), (4, 4))
+    >>> bool(np.isclose(pair.response(1.0, 2.0).sum(), 1))
+    True
     """
 
     family = "complementary"

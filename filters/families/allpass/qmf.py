@@ -63,11 +63,35 @@ def _butterflies(length: int, delay: int, single: float) -> Iterator[Steps]:
         yield scale(length - 1 + delay, length - 1, single)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class AllpassBank(ProgrammedBank):
-    """H₀, H₁ = (A₀(z²) ± z·A₁(z²))/√2 with the all-passes' delays removed, on signals or separably on images.
+    """The 1-D all-pass bank H₀, H₁ = (A₀(z²) ± z·A₁(z²))/√2, on signals or separably on images.
 
-    `first` and `second` are the denominators [1, a(1), a(2), ...] of A₀ and A₁.
+    The all-passes' nominal delays are removed.
+
+    Parameters
+    ----------
+    first, second : (order + 1,) array_like
+        The denominators [1, a(1), a(2), ...] of A₀ and A₁, of order up to 128.
+    passband_edge : float
+        In radians, below π/2. It says where the metrics are measured.
+    name, recipe, default_levels : optional
+        As for `Bank`.
+
+    Raises
+    ------
+    ValueError
+        If a denominator does not start with 1, or is unstable.
+
+    References
+    ----------
+    Jou, Lin and Chen, "An Efficient Least-Squares Design of Two-Channel Quadrature Mirror Filters Using IIR All-Pass
+    Filters".
+
+    Examples
+    --------
+    >>> AllpassBank([1, 1 / 3], [1], passband_edge=1.0)
+    <allpass: allpass, 4 channels on [[2, 0], [0, 2]]>
     """
 
     family = "allpass"

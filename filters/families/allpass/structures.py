@@ -5,7 +5,7 @@ Their nominal delay is removed throughout: an all-pass with denominator D has th
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,6 +21,8 @@ from subband.filters.kernels import recursions
 from subband.filters.kernels.lines import PHASES, Ring
 from subband.filters.kernels.simd import LANES
 from subband.filters.kernels.strided_copy import Plane, empty
+from subband.filters.limits import check_limit
+from subband.filters.values import Value
 
 
 @dataclass(frozen=True)
@@ -33,29 +35,34 @@ class _Program:
     reach: int
 
 
-class Allpass(ABC):
+class Allpass(Value):
     """What the two structures share."""
 
     @abstractmethod
-    def denominator_response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray: ...
+    def denominator_response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
+        """The response of the denominator D alone."""
 
     @abstractmethod
-    def has_taps_only_on(self, taps: TapLattice) -> bool: ...
+    def has_taps_only_on(self, taps: TapLattice) -> bool:
+        """Whether every tap that is not zero lies on a lattice."""
 
     @abstractmethod
     def modulated(self) -> Allpass:
         """The all-pass with z₁ replaced by −z₁."""
 
     @abstractmethod
-    def rounded(self, bits: int) -> Allpass: ...
+    def rounded(self, bits: int) -> Allpass:
+        """The same structure with coefficients of a sign and `bits` − 1 binary places."""
 
     @abstractmethod
-    def to_direct(self) -> DirectAllpass: ...
+    def to_direct(self) -> DirectAllpass:
+        """The same filter in direct form."""
 
     @abstractmethod
     def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program: ...
 
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
+        """The complex response at frequencies in radians, which are broadcast together."""
         denominator = self.denominator_response(w1, w2)
         return denominator.conj() / denominator
 
@@ -93,8 +100,24 @@ def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
 
 @dataclass(eq=False)
 class LatticeAllpass(Allpass):
-    """A symmetric half-plane lattice. `reflection_coefficients[p − 1, m]` is r_p(m), and section p multiplies by
-    k_p(z₁) = r_p(0) + Σ r_p(m)·(z₁ᵐ + z₁⁻ᵐ).
+    """A 2-D all-pass as a symmetric half-plane lattice.
+
+    Section p multiplies by k_p(z₁) = r_p(0) + Σ r_p(m)·(z₁ᵐ + z₁⁻ᵐ).
+
+    Parameters
+    ----------
+    reflection_coefficients : (sections, order + 1) array_like
+        Element [p − 1, m] is r_p(m).
+
+    Raises
+    ------
+    ValueError
+        If any |k_p| reaches 1 on the unit circle, which makes the filter unstable.
+
+    Examples
+    --------
+    >>> LatticeAllpass([[0, 0.2]]).to_direct().denominator.tolist()
+    [[0.0, 1.0, 0.0], [0.2, 0.0, 0.2]]
     """
 
     reflection_coefficients: np.ndarray
@@ -150,14 +173,29 @@ class LatticeAllpass(Allpass):
 
 @dataclass(eq=False)
 class DirectAllpass(Allpass):
-    """The direct form, with symmetric or non-symmetric half-plane support. `denominator[n, M + m]` is d(m, n), the
-    tap of z₁⁻ᵐz₂⁻ⁿ, for n from 0 to N and m from −M to M.
+    """A 2-D all-pass in direct form, with symmetric or non-symmetric half-plane support.
+
+    Parameters
+    ----------
+    denominator : (N + 1, 2M + 1) array_like
+        Element [n, M + m] is d(m, n), the tap of z₁⁻ᵐz₂⁻ⁿ. Row 0 has 1 in the middle and zeros before it.
+
+    Raises
+    ------
+    ValueError
+        If the filter is not recursive, or cannot be shown stable.
+
+    Examples
+    --------
+    >>> float(abs(DirectAllpass([[0, 1, 0], [0.2, 0, 0.2]]).response(1.0, 2.0)).round(12))
+    1.0
     """
 
     denominator: np.ndarray
 
     def __post_init__(self) -> None:
         self.denominator = real_array("denominator", self.denominator, (2,), 1025)
+        check_limit("denominator", self.denominator.size, "taps", 1 << 17)
         centre = self.denominator.shape[1] // 2
         if not self.denominator.size or self.denominator.shape[1] % 2 == 0:
             raise ValueError("each row of denominator must have an odd length, with m = 0 in the middle")

@@ -23,7 +23,7 @@ from subband.filters.kernels.cosets import butterfly, empty_cosets, inverse_butt
 from subband.filters.lattice import Grid, Pair
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class TwoChannelBank(Bank):
     exact_at_edges = True
     has_paper_synthesis = True
@@ -88,11 +88,23 @@ class TwoChannelBank(Bank):
         return {"first": self.first.rounded(bits), "second": self.second.rounded(bits)}
 
     def to_direct(self) -> Self:
-        """The same bank realised in direct form."""
-        return dataclasses.replace(self, first=self.first.to_direct(), second=self.second.to_direct())
+        """The same bank realised in direct form.
+
+        Returns
+        -------
+        QuincunxBank or ParallelogramBank
+            Its bands are the same, to round-off.
+
+        Examples
+        --------
+        >>> from subband.filters import load_bank
+        >>> type(load_bank("qqmf").to_direct().first).__name__
+        'DirectAllpass'
+        """
+        return self._replaced(first=self.first.to_direct(), second=self.second.to_direct())
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class _OnQuincunx(TwoChannelBank):
     taps = QUINCUNX_TAPS
     tap_rule = "m + n is even"
@@ -113,23 +125,85 @@ class _OnQuincunx(TwoChannelBank):
         return self.variant(placement=Placement((1, -1), (1, 1), "rows", grid.stagger))
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class QuincunxBank(_OnQuincunx):
-    """The quincunx bank (QQMF) of Lee and Ciou. Its passband is the diamond |ω₁| + |ω₂| ≤ `passband_edge`."""
+    """The quincunx bank (QQMF): H₀, H₁ = (A₁ ± z₂⁻¹A₂)/√2, with a diamond-shaped lowpass.
+
+    Parameters
+    ----------
+    first, second : LatticeAllpass or DirectAllpass
+        A₁ and A₂, with taps only where m + n is even.
+    passband_edge : float
+        The passband is |ω₁| + |ω₂| ≤ this, in radians. It says where the metrics are measured.
+    name, recipe, default_levels : optional
+        As for `Bank`.
+
+    Raises
+    ------
+    ValueError
+        If an all-pass has a tap off the lattice, or the edge is not between 0 and π.
+
+    References
+    ----------
+    Lee and Ciou, "Design of Two-Channel Quincunx Quadrature Mirror Filter Banks Using Digital All-Pass Lattice
+    Filters".
+
+    Examples
+    --------
+    >>> from subband.filters import LatticeAllpass
+    >>> bank = QuincunxBank(LatticeAllpass([[0, 0.2]]), LatticeAllpass([[0]]), passband_edge=2.0)
+    >>> abs(bank.response(0, 0)).round(3).tolist()
+    [1.414, 0.0]
+    """
 
     family = "qqmf"
 
     def fan(self) -> FanBank:
-        """The fan bank that modulation by (−1)ᵐ makes of this one."""
+        """The fan bank that modulation by (−1)ᵐ makes of this one.
+
+        Returns
+        -------
+        Bank
+            Its channel 0 passes |ω₂| < |ω₁|. It takes one level, or splits bands in a tree.
+
+        Examples
+        --------
+        >>> from subband.filters import load_bank
+        >>> load_bank("qqmf").fan()
+        <qqmf-fan: fan, 2 channels on [[1, -1], [1, 1]]>
+        """
         return FanBank(self.first.modulated(), self.second.modulated(), self.passband_edge, name=f"{self.name}-fan")
 
     def to_lattice(self, order: int | None = None) -> tuple[QuincunxBank, float]:
-        """This bank as lattices of degree `order` in z₁, and the larger error of cutting them to that degree."""
+        """The same bank realised as lattices.
+
+        Parameters
+        ----------
+        order : int, optional
+            The degree in z₁ of the reflection functions. By default the lowest that loses nothing.
+
+        Returns
+        -------
+        bank : QuincunxBank
+        error : float
+            The larger phase error, in radians, of cutting the two all-passes to that degree.
+
+        Raises
+        ------
+        ValueError
+            If a denominator is not symmetric in m, and so has no lattice form.
+
+        Examples
+        --------
+        >>> from subband.filters import load_bank
+        >>> load_bank("qqmf").to_direct().to_lattice()[1] < 1e-9
+        True
+        """
         (first, one), (second, two) = (part.to_direct().to_lattice(order) for part in (self.first, self.second))
-        return dataclasses.replace(self, first=first, second=second), max(one, two)
+        return self._replaced(first=first, second=second), max(one, two)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class FanBank(_OnQuincunx):
     """A quincunx bank shifted by π in ω₁. Channel 0 passes the fan |ω₂| < |ω₁| and channel 1 the other."""
 
@@ -139,13 +213,41 @@ class FanBank(_OnQuincunx):
         # Neither channel is a lowpass, so there is nothing to repeat the bank on.
         return super().level(number) if number == 1 else None
 
+    def placed(self, z1: Pair, z2: Pair, sampling: Pair) -> Bank:
+        """This bank with z₁ and z₂ standing for other steps, and keeping every other row, (2, 1), or column, (1, 2)."""
+        return self.variant(placement=Placement(z1, z2, "rows" if sampling[0] == 2 else "columns"))
 
-@dataclass(eq=False)
+
+@dataclass(eq=False, repr=False)
 class ParallelogramBank(TwoChannelBank):
-    """The parallelogram bank (PQMF) of Lee and Shieh, with `band_edges` (ω_p, ω_q).
+    """The parallelogram bank (PQMF): H₀, H₁ = (A₁ ± z₂⁻¹A₂)/√2, with a lowpass that leans to one side.
 
-    `orientation` 0 passes |ω₁| ≤ ω_p, |2ω₂ − ω₁| ≤ ω_q; 1 is its mirror image in ω₁; 2 and 3 are those two with the
-    axes swapped. With none given it is 0, or 2 where the columns have already been halved more than the rows.
+    Parameters
+    ----------
+    first, second : LatticeAllpass or DirectAllpass
+        A₁ and A₂, with taps only where n is even.
+    band_edges : (float, float)
+        ω_p and ω_q, in radians. They say where the metrics are measured.
+    orientation : {0, 1, 2, 3}, optional
+        0 passes |ω₁| ≤ ω_p, |2ω₂ − ω₁| ≤ ω_q; 1 is its mirror image in ω₁; 2 and 3 are those two with the axes
+        swapped. With none given it is 0, or 2 where the columns have already been halved more than the rows.
+    name, recipe, default_levels : optional
+        As for `Bank`.
+
+    Raises
+    ------
+    ValueError
+        If an all-pass has a tap off the lattice, or an edge is not between 0 and π.
+
+    References
+    ----------
+    Lee and Shieh, "Optimal Design of Two-Channel Recursive Parallelogram Quadrature Mirror Filter Banks".
+
+    Examples
+    --------
+    >>> from subband.filters import LatticeAllpass
+    >>> ParallelogramBank(LatticeAllpass([[0], [0.3]]), LatticeAllpass([[0]]), (2.5, 2.5)).sampling.tolist()
+    [[1, -1], [0, 2]]
     """
 
     family = "pqmf"
@@ -172,7 +274,23 @@ class ParallelogramBank(TwoChannelBank):
         return self
 
     def oriented(self, orientation: int) -> ParallelogramBank:
-        """The same design in one of the four orientations, at every level."""
+        """The same design in one orientation at every level.
+
+        Parameters
+        ----------
+        orientation : {0, 1, 2, 3}
+            As the class describes them.
+
+        Returns
+        -------
+        ParallelogramBank
+
+        Examples
+        --------
+        >>> from subband.filters import load_bank
+        >>> load_bank("pqmf").oriented(2).decimation
+        (2, 1)
+        """
         return dataclasses.replace(self, orientation=orientation, name=f"{self.name}-{orientation}")
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.coefficients import real_array, round_to_bits, whole_number
+from subband.filters.design_data import SINCE_VERSION_2
 from subband.filters.families.polyphase.channel_transpose import joined, parts, turn, turn_back
 from subband.filters.families.polyphase.folding import Axis, Operator
+from subband.filters.halo import measure_halo
 from subband.filters.kernels.strided_copy import transposed
 from subband.filters.lattice import Pair
 
@@ -24,12 +27,39 @@ _UNSPLIT = np.array([np.sqrt(0.5)])
 """The prototype that makes a one-channel axis the identity."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class PolyphaseBank(Bank):
     """A cosine-modulated bank with analysis filters 2g(n)·cos((i + ½)πn/N) along each axis.
 
-    `prototype` is g: 1-D for signals and separable use, or 2-D. Channel i·N₂ + j is channel i down the columns and j
-    along the rows. `complex_form` keeps the paper's common factor exp(−jπn/2N), which makes the bands complex.
+    Channel i·N₂ + j is channel i down the columns and j along the rows.
+
+    Parameters
+    ----------
+    prototype : (taps,) or (rows, cols) array_like
+        The lowpass g, of up to 512 taps along an axis. A 1-D one is used separably, and takes signals too.
+    channels : (int, int)
+        N₁ and N₂, each from 1 to 64.
+    complex_form : bool, optional
+        Whether to keep the paper's common factor exp(−jπn/2N), which makes the bands complex.
+    row_prototype : (taps,) array_like, optional
+        Another 1-D prototype to use along the rows.
+    name, recipe, default_levels : optional
+        As for `Bank`.
+
+    Raises
+    ------
+    ValueError
+        If the prototype is zero, or has fewer taps along an axis than there are channels.
+
+    References
+    ----------
+    Lee and Kang, "Designing filters for polyphase filter banks".
+
+    Examples
+    --------
+    >>> sine = np.sin(np.pi * (np.arange(8) + 0.5) / 8) / np.sqrt(8)
+    >>> PolyphaseBank(sine, (4, 4)).channel_count
+    16
     """
 
     family = "pfb"
@@ -41,6 +71,7 @@ class PolyphaseBank(Bank):
     prototype: np.ndarray
     channels: Pair
     complex_form: bool = False
+    row_prototype: np.ndarray | None = field(default=None, kw_only=True, metadata=SINCE_VERSION_2)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,17 +82,29 @@ class PolyphaseBank(Bank):
         self.channels = down, across
         if down * across == 1 or not self.prototype.any():
             raise ValueError("a polyphase bank needs at least two channels and a prototype that is not zero")
-        # A 2-D prototype runs as a sum of separable terms, which is exact and for most designs short.
+        if self.row_prototype is not None:
+            self.row_prototype = real_array("row_prototype", self.row_prototype, (1,), 512)
+            if self.prototype.ndim != 1 or not self.row_prototype.any():
+                raise ValueError("row_prototype goes with a 1-D prototype, and must not be zero")
+        if any(axis.length < axis.channels for axis in self.axes):
+            raise ValueError("the prototype needs at least as many taps along each axis as there are channels")
+
+    @cached_property
+    def terms(self) -> list[tuple[Taps, Taps]]:
+        """The prototype as a sum of separable terms, which is exact and for most designs short."""
         if self.prototype.ndim == 1:
-            terms = [[self.prototype if count > 1 else _UNSPLIT for count in self.channels]]
+            both = self.prototype, self.prototype if self.row_prototype is None else self.row_prototype
+            terms = [[taps if count > 1 else _UNSPLIT for taps, count in zip(both, self.channels, strict=True)]]
         else:
             left, weights, right = np.linalg.svd(self.prototype)
             rank = np.count_nonzero(weights > 1e-14 * weights[0])
             terms = [[left[:, k] * np.sqrt(weights[k]), right[k] * np.sqrt(weights[k])] for k in range(rank)]
-        self.terms = [(tuple(one), tuple(other)) for one, other in terms]
-        self.axes = Axis(down, len(self.terms[0][0])), Axis(across, len(self.terms[0][1]))
-        if any(axis.length < axis.channels for axis in self.axes):
-            raise ValueError("the prototype needs at least as many taps along each axis as there are channels")
+        return [(tuple(one), tuple(other)) for one, other in terms]
+
+    @cached_property
+    def axes(self) -> tuple[Axis, Axis]:
+        """The folds down the columns and along the rows."""
+        return Axis(self.channels[0], len(self.terms[0][0])), Axis(self.channels[1], len(self.terms[0][1]))
 
     @property
     def sampling(self) -> np.ndarray:
@@ -81,7 +124,17 @@ class PolyphaseBank(Bank):
             if abs(np.outer(factor, other) - prototype).max() > 1e-3 * abs(prototype).max():
                 return super().for_signals()
             prototype = factor * np.sign(factor.sum()) * np.sqrt(2 * other @ other)
-        return dataclasses.replace(self, prototype=prototype, channels=(self.channels[0], 1))
+        return dataclasses.replace(self, prototype=prototype, channels=(self.channels[0], 1), row_prototype=None)
+
+    def _measure_halo(self, tolerance: float) -> Pair:
+        if len(self.terms) > 1 or min(self.channels) == 1:
+            return measure_halo(self, tolerance, signal=self.axes[1].length == 1)
+        # A separable bank is probed along each axis alone, which is far less work.
+        rows, cols = (
+            PolyphaseBank(np.divide(taps, np.linalg.norm(taps)), (count, 1), name=self.name).halo(tolerance / 4)[0]
+            for taps, count in zip(self.terms[0], self.channels, strict=True)
+        )
+        return rows, cols
 
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
         def along(axis: Axis, taps: Taps, w: ArrayLike) -> np.ndarray:
@@ -168,4 +221,5 @@ class PolyphaseBank(Bank):
         return approximate(solution).astype(folded.dtype)
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
-        return {"prototype": round_to_bits(self.prototype, bits)}
+        along_rows = None if self.row_prototype is None else round_to_bits(self.row_prototype, bits)
+        return {"prototype": round_to_bits(self.prototype, bits), "row_prototype": along_rows}

@@ -19,7 +19,7 @@ from subband.filters.kernels.simd import LANES
 from subband.filters.lattice import Pair
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class SeparableBank(Bank):
     """A two-channel 1-D bank on both axes. Channel 1 is highpass along the rows, 2 down the columns, 3 along both."""
 
@@ -58,7 +58,7 @@ class SeparableBank(Bank):
         return np.stack([one * other for one in self.response_1d(w1) for other in across])
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class ProgrammedBank(SeparableBank):
     """A separable bank that runs as a `LiftingSchedule`."""
 

@@ -11,7 +11,7 @@ from subband.filters.families.separable.bank import ProgrammedBank
 from subband.filters.families.separable.lifting_schedule import LiftingSchedule, Steps
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class LiftingBank(ProgrammedBank):
     """Each row of `steps` adds Σ c[k]·(x[n − 2k − 1] + x[n + 2k + 1]) to the odd samples, then the even, in turn.
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ def _pywt() -> ModuleType:
     return pywt
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class PywtBank(SeparableBank):
     """`filters` is PyWavelets' `filter_bank`: analysis lowpass and highpass, then synthesis lowpass and highpass."""
 
@@ -81,7 +82,9 @@ class PywtBank(SeparableBank):
         return _pywt().idwt(lowpass, highpass, self._wavelet(), "periodization", axis=0)[pad:-pad]
 
 
-def named_wavelet(name: str) -> PywtBank:
-    pywt = _pywt()
-    check_choice("PyWavelets wavelet", name, pywt.wavelist(kind="discrete"))
-    return PywtBank(np.array(pywt.Wavelet(name).filter_bank), name=f"pywt:{name}")
+def from_pywt(wavelet: Any) -> PywtBank:
+    """The bank of a `pywt.Wavelet`, or of the wavelet with that name."""
+    if isinstance(wavelet, str):
+        check_choice("PyWavelets wavelet", wavelet, _pywt().wavelist(kind="discrete"))
+        wavelet = _pywt().Wavelet(wavelet)
+    return PywtBank(wavelet.filter_bank, name=f"pywt:{getattr(wavelet, 'name', '') or 'custom'}")
