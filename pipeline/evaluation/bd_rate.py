@@ -1,14 +1,17 @@
 """Bjøntegaard delta rate between two rate–distortion curves, and its uncertainty over a set of images."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 Curve = Iterable[tuple[float, float]]
-"""Points (rate, PSNR in dB), in any order."""
+"""Points (rate, quality in dB), in any order. The quality is a PSNR unless it is said to be another measure."""
 
 RESAMPLES = 10_000
 
@@ -45,8 +48,28 @@ def bd_rate(reference: Curve, curve: Curve) -> Delta | None:
     low, high = max(points[0, 1] for points in both), min(points[-1, 1] for points in both)
     if low >= high:
         return None
-    first, second = (PchipInterpolator(points[:, 1], points[:, 0]).integrate(low, high) for points in both)
+    first, second = (_pchip(tuple(points[:, 1]), tuple(points[:, 0])).integrate(low, high) for points in both)
     return Delta(100 * math.expm1((second - first) / (high - low)), float(low), float(high))
+
+
+def quality_at(curve: Curve, rate: float, slack: float = 0) -> float:
+    """A curve's quality at a rate, by PCHIP in log rate. NaN more than `slack` beyond its ends, in log rate.
+
+    >>> round(quality_at([(1, 30), (4, 40)], 2), 6), quality_at([(1, 30), (4, 40)], 5)
+    (35.0, nan)
+    """
+    points, at = frontier(curve), math.log(rate)
+    if not (len(points) and points[0, 0] - slack <= at <= points[-1, 0] + slack):
+        return math.nan
+    return float(_pchip(tuple(points[:, 0]), tuple(points[:, 1]))(at) if len(points) > 1 else points[0, 1])
+
+
+@lru_cache(maxsize=4096)
+def _pchip(x: tuple[float, ...], y: tuple[float, ...]) -> Any:
+    """The reference's curves serve every series, and SciPy takes longer to make one than to use it."""
+    from scipy.interpolate import PchipInterpolator
+
+    return PchipInterpolator(x, y)
 
 
 def confidence_interval(values: Sequence[float]) -> tuple[float, float] | None:

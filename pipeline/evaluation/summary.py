@@ -1,50 +1,73 @@
 """From rows to an answer: one line for each series, ranked."""
 
+from __future__ import annotations
+
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from statistics import fmean, median
 from typing import Any
 
-from subband.pipeline.evaluation.bd_rate import bd_rate, confidence_interval, frontier
-from subband.pipeline.evaluation.rows import COMMON_METRICS, Row
+from subband.pipeline.evaluation.curves import OutsideCurve
+from subband.pipeline.evaluation.pairing import Row, RowsBySeries, grouped, shared_means, shared_rows
+from subband.pipeline.evaluation.rankings import (
+    KINDS,
+    Ranking,
+    Scores,
+    column_scores,
+    kind_of,
+    make_ranking,
+    rate_scores,
+    size_scores,
+)
+from subband.pipeline.evaluation.rate_curves import Comparison, RateCurves, equal_terms_rate, real_rate
 
+QUALITY_MEASURES = ("psnr_db", "ssim", "ssim_gaussian", "ms_ssim")
 
-@dataclass(frozen=True)
-class Comparison:
-    """A series' BD-rate against the reference, over the `images` on which the two curves overlap.
-
-    `low_db` and `high_db` are the medians of the ends of the overlaps. `apart` counts the images whose curves do not
-    overlap, and `too_few` those on which a curve has under two points.
-    """
-
-    percent: float | None
-    interval: tuple[float, float] | None
-    percent_without_design: float | None
-    images: int
-    wins: int
-    apart: int
-    too_few: int
-    low_db: float | None
-    high_db: float | None
-    by_image: dict[str, float]
+_FILTER_METRICS = (
+    *("stopband_attenuation_db", "peak_phase_error_rad", "stability_margin", "dc_leakage"),
+    *("stopband_edge", "out_of_band_energy_db", "time_frequency_spread"),
+)
 
 
 @dataclass(frozen=True)
 class Mean:
-    """Means over the images that succeeded at one setting. `exact` of them have an infinite PSNR."""
+    """A series' means at one setting, over the `images` on which every series has a finite figure there.
+
+    `exact` counts its own images with an infinite PSNR. `error_over_bound` is its largest error as a share of the
+    bound. An outside curve's figures are read off it at the setting's rate.
+    """
 
     images: int
     exact: int
     bpp: float | None
-    psnr_db: float
-    ssim: float | None
+    psnr_db: float | None = None
+    ssim: float | None = None
+    ssim_gaussian: float | None = None
+    ms_ssim: float | None = None
+    equal_terms_bpp: float | None = None
+    noisy_psnr_db: float | None = None
+    error_over_bound: float | None = None
 
 
 @dataclass(frozen=True)
 class Line:
-    """One series. `values` has its filter metrics, round-trip errors and times, under the rows' column names."""
+    """One series, or one outside curve.
+
+    Attributes
+    ----------
+    bd_rate, equal_terms_bd_rate : Comparison
+        From the real files, and with each design charged as a preset is. The second decides the rank.
+    settings : dict of str to Mean
+    values : dict
+        Filter metrics, round-trip errors and times, under the rows' column names.
+    bd_rate_by_measure : dict
+        The BD-rate on equal terms for each quality measure that gives one.
+    averaged_bd_rate : float
+        That between curves of means, if the run has an averaged outside curve to compare it with.
+    outside : str
+        "per image" or "averaged" for a curve that was not measured here.
+    """
 
     series: str
     rank: int | None
@@ -52,152 +75,204 @@ class Line:
     settings: dict[str, Mean]
     values: dict[str, Any]
     failed_settings: list[str]
+    equal_terms_bd_rate: Comparison | None = None
+    bd_rate_by_measure: dict[str, float] = field(default_factory=dict)
+    averaged_bd_rate: float | None = None
+    outside: str | None = None
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The lines, best first by `criterion`. `scores` has that criterion's value for each series that has one."""
+    """The lines, best first by the first of the `rankings`, whose `criterion` and `scores` are repeated here."""
 
     lines: list[Line]
     reference: str
     settings: list[str]
     criterion: str
     scores: dict[str, float]
+    measure: str
+    rankings: list[Ranking]
+    curves: RateCurves
 
-    @property
-    def has_bd_rate(self) -> bool:
-        return any(line.bd_rate for line in self.lines)
 
+def summarise(
+    rows: list[Row], labels: list[str], reference: str, *, curves: Sequence[OutsideCurve] = (), measure: str = "psnr_db"
+) -> Summary:
+    """Rank the series of a run.
 
-def summarise(rows: list[Row], labels: list[str], reference: str) -> Summary:
-    groups = grouped((row for row in rows if row["series"]), "series")
-    done = {label: [row for row in groups[label] if row["status"] == "ok"] for label in labels}
-    settings = list(dict.fromkeys(row["setting"] for row in rows if row["setting"]))
-    curves = len({row["target_bpp"] for row in rows} - {None}) > 1 and len(labels) > 1
-    gains = _coding_gains(done)
+    Parameters
+    ----------
+    rows : list of dict
+        All its rows.
+    labels : list of str
+        The measured series.
+    reference : str
+        The series or outside curve that BD-rates and sizes are taken against. For a kind of setting that it was not
+        run at, the first codec stands in, or `cdf97`, or the first bank.
+    curves : sequence of OutsideCurve
+        Results from elsewhere.
+    measure : str
+        One of `QUALITY_MEASURES`.
+
+    Returns
+    -------
+    Summary
+    """
+    rows = [row for row in rows if row["series"]]
+    groups, kinds = grouped(rows, "series"), {name: [row for row in rows if kind_of(row) == name] for name in KINDS}
+    done = _successful(rows, labels)
+    rate_curves = RateCurves(_successful(kinds["bpp"], labels), curves)
+    outside = {curve.name: "averaged" if curve.averaged else "per image" for curve in curves}
+    anchor = reference if reference in outside else _anchor(kinds["bpp"], reference)
+    rates = _BdRates(rate_curves, anchor, measure, wanted=len(grouped(kinds["bpp"], "setting")) > 1)
+    rankings = [_ranking(name, found, labels, reference, measure, rates) for name, found in kinds.items() if found]
+    if rows and not kinds["unquantised"] and not any(ranking.scores for ranking in rankings):
+        rankings.append(make_ranking("unquantised", [], {}, column_scores(_firsts(done), "coding_gain_db"), reference))
+    rankings.sort(key=lambda ranking: not ranking.scores)
+    places = [{label: place for place, label in enumerate(ranking.scores, 1)} for ranking in rankings] or [{}]
+    means, values = _setting_means(rows, labels, measure, rate_curves), _values(done)
     lines = [
         Line(
             series=label,
-            rank=None,
-            bd_rate=_compared(done[label], done[reference]) if curves and label != reference else None,
-            settings={setting: _means(group) for setting, group in grouped(done[label], "setting").items()},
-            values=_values(done[label]) | {"coding_gain_db": gains.get(label)},
+            rank=places[0].get(label),
+            bd_rate=rates.real.get(label),
+            settings={setting: found[label] for setting, found in means.items() if label in found},
+            values=values.get(label) or _values({label: []})[label],
             failed_settings=list(grouped((row for row in groups[label] if row["error"]), "setting")),
+            equal_terms_bd_rate=rates.equal.get(label),
+            bd_rate_by_measure={name: found[label] for name, found in rates.by_measure.items() if label in found},
+            averaged_bd_rate=rates.averaged.get(label),
+            outside=outside.get(label),
         )
-        for label in labels
+        for label in [*labels, *outside]
     ]
-    criterion, sign, scores = _scores(lines, done, reference)
-    lines.sort(key=lambda line: sign * scores[line.series] if line.series in scores else math.inf)
-    lines = [replace(line, rank=place) if line.series in scores else line for place, line in enumerate(lines, 1)]
-    return Summary(lines, reference, settings, criterion, scores)
+    lines.sort(key=lambda line: [each.get(line.series, math.inf) for each in places])
+    criterion, scores = (rankings[0].criterion, rankings[0].scores) if places[0] else ("", {})
+    return Summary(lines, reference, list(means), criterion, scores, measure, rankings, rate_curves)
 
 
-def grouped(rows: Iterable[Row], column: str) -> defaultdict[Any, list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row[column]].append(row)
-    return groups
+class _BdRates:
+    """Every series against the reference, in each of the ways that the summary gives."""
+
+    def __init__(self, curves: RateCurves, reference: str, measure: str, *, wanted: bool) -> None:
+        self.curves, self.reference = curves, reference
+        self.equal, self._images = curves.compare(reference, measure) if wanted else ({}, set())
+        stored = any(real_rate(row) != equal_terms_rate(row) for rows in curves.measured.values() for row in rows)
+        self.real = curves.compare(reference, measure, real_rate)[0] if wanted and stored else self.equal
+        self.by_measure = {
+            name: _percents(self.equal if name == measure else curves.compare(reference, name, detailed=False)[0])
+            for name in QUALITY_MEASURES * wanted
+        }
+        between = curves.between_means(reference, measure) if wanted and curves.averaged else {}
+        self.averaged = {label: delta.percent for label, delta in between.items()}
+
+    def scores(self) -> Scores | None:
+        if not (percents := _percents(self.equal)):
+            return None
+        by_image = {
+            label: {image: value for image, value in found.by_image.items() if image in self._images}
+            for label, found in self.equal.items()
+        }
+        by_image[self.reference] = dict.fromkeys(self._images, 0.0)
+        zero = {self.reference: 0.0}
+        return Scores("bd_rate", 1, percents | zero, by_image, len(self._images), _percents(self.real) | zero)
 
 
-def shared_rows(done: dict[str, list[Row]], wanted: Callable[[Row], Any]) -> dict[str, list[Row]]:
-    """Each series' wanted rows, at only those images and settings where all that have any succeeded.
-
-    Means over different images would favour a series that failed on the hard ones.
-    """
-    chosen = {label: found for label, rows in done.items() if (found := list(filter(wanted, rows)))}
-    places = [{(row["image"], row["setting"]) for row in rows} for rows in chosen.values()]
-    shared = set.intersection(*places) if places else set()
-    kept = {label: [row for row in rows if (row["image"], row["setting"]) in shared] for label, rows in chosen.items()}
-    return kept if shared else {}
+def _percents(comparisons: dict[str, Comparison]) -> dict[str, float]:
+    return {label: found.percent for label, found in comparisons.items() if found.percent is not None}
 
 
-def _scores(lines: list[Line], done: dict[str, list[Row]], reference: str) -> tuple[str, int, dict[str, float]]:
-    """The most telling criterion that the rows allow, −1 if more of it is better, and each series' value."""
-    rates = {line.series: line.bd_rate.percent for line in lines if line.bd_rate and line.bd_rate.percent is not None}
-    if rates:
-        return "bd_rate", 1, {**rates, reference: 0.0}
-    criteria: list[tuple[str, int, Callable[[Row], Any]]] = [
-        ("psnr_db", -1, lambda row: row["target_bpp"] and math.isfinite(row["psnr_db"])),
-        ("psnr_db", -1, lambda row: row["keep"] and row["keep"] < 1 and math.isfinite(row["psnr_db"])),
-        ("bpp", 1, lambda row: row["lossless"]),
-    ]
-    for column, sign, wanted in criteria:
-        if shared := shared_rows(done, wanted):
-            return column, sign, {label: fmean(row[column] for row in rows) for label, rows in shared.items()}
-    gains = _coding_gains(done)
-    return "coding_gain_db" if gains else "", -1, gains
+def _successful(rows: list[Row], labels: list[str]) -> RowsBySeries:
+    """For each series that has any of these rows, those that succeeded."""
+    groups = grouped(rows, "series")
+    return {label: [row for row in groups[label] if row["status"] == "ok"] for label in labels if label in groups}
 
 
-def _coding_gains(done: dict[str, list[Row]]) -> dict[str, float]:
-    """Each series' mean over the images for which all that have a coding gain have one."""
-    known = {
-        label: {row["image"]: row["coding_gain_db"] for row in rows if row["coding_gain_db"] is not None}
-        for label, rows in done.items()
+def _anchor(rows: list[Row], reference: str) -> str:
+    labels = list(grouped(rows, "series"))
+    # Only a bank has a boundary.
+    codecs = [row["series"] for row in rows if row["boundary"] is None]
+    return next((name for name in (reference, *codecs, "cdf97", *labels) if name in labels), reference)
+
+
+def _ranking(kind: str, rows: list[Row], labels: list[str], reference: str, measure: str, rates: _BdRates) -> Ranking:
+    series, anchor = _successful(rows, labels), rates.reference if kind == "bpp" else _anchor(rows, reference)
+    # Keeping every coefficient leaves only round-off, which would swamp the mean.
+    lossy = {label: [row for row in found if row["keep"] != 1] for label, found in series.items()}
+    criteria = {
+        "bpp": lambda: rates.scores() or column_scores(series, measure, rates.curves),
+        "max_error": lambda: size_scores(series, anchor),
+        "lossless": lambda: rate_scores(series),
     }
-    gains = {label: found for label, found in known.items() if found}
-    shared = set.intersection(*map(set, gains.values())) if gains else set()
-    return {label: fmean(found[image] for image in shared) for label, found in gains.items() if shared}
+    scores = criteria[kind]() if kind in criteria else column_scores(lossy, KINDS[kind].criterion or measure)
+    return make_ranking(kind, list(grouped(rows, "setting")), series, scores, anchor)
+
+
+def _setting_means(rows: list[Row], labels: list[str], measure: str, curves: RateCurves) -> dict[str, dict[str, Mean]]:
+    means: dict[str, dict[str, Mean]] = {}
+    for setting, group in grouped(rows, "setting").items():
+        series, kind = _successful(group, labels), KINDS[kind_of(group[0])]
+        by_size = kind.criterion in ("size", "bpp")
+        shared = shared_rows(series, "bpp" if by_size else measure) or shared_rows(series, "psnr_db")
+        columns = {key: shared_means(shared, key) for key in ("bpp", *QUALITY_MEASURES, "noisy_psnr_db")}
+        means[setting] = {
+            label: Mean(
+                images=len(found),
+                exact=sum(row["psnr_db"] == math.inf for row in series[label]),
+                equal_terms_bpp=fmean(map(equal_terms_rate, found)) if label in columns["bpp"] else None,
+                error_over_bound=max(filter(None, map(_error_over_bound, series[label])), default=None),
+                **{key: values.get(label) for key, values in columns.items()},
+            )
+            for label, found in shared.items()
+        }
+        if (rate := group[0]["target_bpp"]) and shared:
+            images = list(grouped(min(shared.values(), key=len), "image"))
+            for label in curves.labels[len(curves.measured) :]:
+                read = {key: found for key in QUALITY_MEASURES if (found := curves.read_off(label, key, rate, images))}
+                if read:
+                    count = 0 if label in curves.averaged else min(map(len, read.values()))
+                    figures = {key: fmean(found) for key, found in read.items()}
+                    means[setting][label] = Mean(count, 0, rate, equal_terms_bpp=rate, **figures)
+    return means
+
+
+def _error_over_bound(row: Row) -> float | None:
+    return row["max_abs_error"] / row["target_max_error"] if row.get("target_max_error") and row["mse"] else None
 
 
 def _known(rows: list[Row], column: str) -> list[Any]:
     return [row[column] for row in rows if row.get(column) is not None]
 
 
-def _over(function: Callable[[list[Any]], Any], values: list[Any]) -> Any:
-    return function(values) if values else None
+def _firsts(series: RowsBySeries) -> RowsBySeries:
+    """One row for each image, for the figures that do not depend on the setting."""
+    return {
+        label: [group[0] | {"setting": ""} for group in grouped(rows, "image").values()]
+        for label, rows in series.items()
+    }
 
 
-def mean_psnr(values: list[float]) -> float:
-    """The mean of the finite values, so that one blank image does not hide the rest. Infinite if all are."""
-    return _over(fmean, list(filter(math.isfinite, values))) if any(map(math.isfinite, values)) else math.inf
-
-
-def _means(rows: list[Row]) -> Mean:
-    bpp, ssim = (_over(fmean, _known(rows, column)) for column in ("bpp", "ssim"))
-    return Mean(len(rows), _known(rows, "psnr_db").count(math.inf), bpp, mean_psnr(_known(rows, "psnr_db")), ssim)
-
-
-def _values(rows: list[Row]) -> dict[str, Any]:
-    each_image = [group[0] for group in grouped(rows, "image").values()]
-    values = {"redundancy": _over(fmean, _known(each_image, "redundancy"))}
+def _values(series: RowsBySeries) -> dict[str, dict[str, Any]]:
+    firsts = _firsts(series)
+    columns = {key: shared_means(firsts, key) for key in ("redundancy", "coding_gain_db")}
     for synthesis in ("exact", "paper"):
-        values[f"{synthesis}_max_abs_error"] = _over(max, _known(each_image, f"{synthesis}_max_abs_error"))
-        values[f"{synthesis}_psnr_db"] = _over(mean_psnr, _known(each_image, f"{synthesis}_psnr_db"))
-    values |= {key: _over(median, _known(rows, key)) for key in ("encode_seconds", "decode_seconds")}
-    values["design_bytes"] = _over(max, _known(rows, "design_bytes"))
+        key = f"{synthesis}_max_abs_error"
+        columns[key] = {label: max(_known(rows, key)) for label, rows in shared_rows(firsts, key).items()}
+        columns[f"{synthesis}_psnr_db"] = shared_means(firsts, f"{synthesis}_psnr_db")
+    for key in ("encode_seconds", "decode_seconds", "analysis_seconds", "synthesis_seconds"):
+        columns[key] = {label: median(times) for label, rows in series.items() if (times := _known(rows, key))}
+    return {
+        label: {key: found.get(label) for key, found in columns.items()} | _of_the_bank(rows)
+        for label, rows in series.items()
+    }
+
+
+def _of_the_bank(rows: list[Row]) -> dict[str, Any]:
     # The coder may choose another bank for each image, and then no one filter metric is the series'.
     lossy = [row for row in rows if not row["lossless"]] or rows
     one_design = len({row["design_fingerprint"] for row in lossy}) == 1
-    values |= {key: lossy[0][key] if one_design else None for key in COMMON_METRICS}
-    return values | {key: sorted(set(_known(rows, key))) for key in ("levels", "chosen_bank")}
-
-
-def curves_by_image(rows: list[Row], *, design: bool = True) -> dict[str, list[tuple[float, float]]]:
-    """Each image's points (bpp, PSNR); without `design`, less the bytes that name or hold the bank."""
-
-    def rate(row: Row) -> float:
-        return float(row["bpp"] * (1 if design else 1 - (row["design_bytes"] or 0) / row["bytes"]))
-
-    images = grouped((row for row in rows if row["target_bpp"]), "image")
-    return {image: [(rate(row), row["psnr_db"]) for row in group] for image, group in images.items()}
-
-
-def _compared(rows: list[Row], reference: list[Row]) -> Comparison:
-    ours, theirs = curves_by_image(rows), curves_by_image(reference)
-    usable = [name for name in ours if min(len(frontier(ours[name])), len(frontier(theirs.get(name, [])))) > 1]
-    deltas = {name: delta for name in usable if (delta := bd_rate(theirs[name], ours[name]))}
-    percents = [delta.percent for delta in deltas.values()]
-    bare = curves_by_image(reference, design=False), curves_by_image(rows, design=False)
-    without = [delta.percent for name in deltas if (delta := bd_rate(bare[0][name], bare[1][name]))]
-    return Comparison(
-        percent=_over(fmean, percents),
-        interval=confidence_interval(percents),
-        percent_without_design=_over(fmean, without),
-        images=len(deltas),
-        wins=sum(percent < 0 for percent in percents),
-        apart=len(usable) - len(deltas),
-        too_few=len(ours.keys() | theirs.keys()) - len(usable),
-        low_db=_over(median, [delta.low_db for delta in deltas.values()]),
-        high_db=_over(median, [delta.high_db for delta in deltas.values()]),
-        by_image=dict(zip(deltas, percents, strict=True)),
+    return (
+        {"design_bytes": max(_known(rows, "design_bytes"), default=None)}
+        | {key: lossy[0].get(key) if one_design else None for key in _FILTER_METRICS}
+        | {key: sorted(set(_known(rows, key))) for key in ("levels", "chosen_bank")}
     )

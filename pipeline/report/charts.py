@@ -15,9 +15,10 @@ from scipy.interpolate import PchipInterpolator
 
 from subband.pipeline.evaluation.bd_rate import frontier
 from subband.pipeline.evaluation.entries import brief
+from subband.pipeline.evaluation.pairing import grouped, whole_curves
 from subband.pipeline.evaluation.results import Results
 from subband.pipeline.evaluation.rows import Row
-from subband.pipeline.evaluation.summary import Line, curves_by_image, grouped, shared_rows
+from subband.pipeline.evaluation.summary import Line
 from subband.pipeline.report.wording import CRITERIA, count
 
 MOST_SERIES = 16
@@ -123,14 +124,14 @@ class Charts:
 
     def _complete(self, column: str) -> dict[str, list[Row]]:
         """Rows of the images that have every point of every curve, so that all the means are over the same ones."""
-        shared = shared_rows(self._rows, lambda row: row[column] and row["keep"] != 1 and math.isfinite(row["psnr_db"]))
-        images = grouped(next(iter(shared.values()), []), "image")
-        settings = max(({row["setting"] for row in rows} for rows in images.values()), key=len, default=set())
-        whole = {image for image, rows in images.items() if {row["setting"] for row in rows} == settings}
-        return {label: [row for row in rows if row["image"] in whole] for label, rows in shared.items()}
+        wanted = {label: [r for r in rows if r[column] and r["keep"] != 1] for label, rows in self._rows.items()}
+        return whole_curves(wanted, "psnr_db")
 
     def _gain(self, coded: dict[str, list[Row]]) -> Callable[[Row], float] | None:
-        points = {image: frontier(curve) for image, curve in curves_by_image(coded.get(self._reference, [])).items()}
+        points = {
+            image: frontier((r["bpp"], r["psnr_db"]) for r in rows)
+            for image, rows in grouped(coded.get(self._reference, []), "image").items()
+        }
         if len(coded) < 2 or not points or min(map(len, points.values())) < 2:
             return None
         curves = {image: PchipInterpolator(*curve.T) for image, curve in points.items()}

@@ -39,7 +39,7 @@ def quality_columns(results: Results) -> list[Column]:
 
     def rate(line: Line) -> str:
         if not line.bd_rate:
-            return "reference" if summary.has_bd_rate else ""
+            return "reference" if any(each.bd_rate for each in summary.lines) else ""
         if line.bd_rate.percent is None:
             return "no overlap" if line.bd_rate.apart else "too few points"
         return f"{line.bd_rate.percent:+.1f}" + FEWER * (line.bd_rate.images < images)
