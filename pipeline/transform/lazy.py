@@ -1,25 +1,37 @@
-"""Running a stage on dask arrays. Each stage exchanges its own halo, so overlap does not grow with depth."""
+"""The back end for dask arrays. Each stage exchanges its own halo, so overlap does not grow with depth."""
+
+from __future__ import annotations
 
 import operator
-from bisect import bisect_right
-from collections.abc import Sequence
-from itertools import groupby, pairwise, product
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain, groupby, pairwise, product
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.task_spec import DataNode, Task, TaskRef
 
 from subband.filters.bank import Synthesis
 from subband.filters.design_file import fingerprint
 from subband.filters.lattice import Pair
-from subband.pipeline.transform import eager
-from subband.pipeline.transform.stage import Region, Span, Stage, cuts, runs, slices
+from subband.pipeline.transform import eager, lazy_fill
+from subband.pipeline.transform.axes import Axes, is_lazy
+from subband.pipeline.transform.bands import Bands
+from subband.pipeline.transform.chunk_windows import Block, Chunks, ChunkWindows, Graph, listed, picked
+from subband.pipeline.transform.missing import Missing, SampleLimit, may_be_missing
+from subband.pipeline.transform.plan import Path, Plan
+from subband.pipeline.transform.stage import Region, Span, Stage, cuts, runs
 from subband.pipeline.transform.window_cache import WindowCache
 
-Graph = dict[Any, Any]
+# Tiles shorter than this spend more time on scheduling and halos than on filtering.
+_SHORTEST_TILE = 16
+# With this many channels, keeping a stage's lowpass until its other bands are used costs little memory.
+_MANY_CHANNELS = 4
+_BAND_NAME = re.compile(r"band(\d+)-(analyse-\w+)")
 
 
 def _tiles(stage: Stage, tile: Pair) -> list[list[Span]]:
@@ -36,110 +48,150 @@ def _tiles(stage: Stage, tile: Pair) -> list[list[Span]]:
 
 def _token(stage: Stage, *rest: Any) -> str:
     bank = stage.bank
-    settings = stage.shape, stage.grid, stage.boundary, stage.dtype, stage.tolerance
-    return tokenize(fingerprint(bank), bank.period, bank.response(0.3, 0.7), settings, *rest)
+    settings = type(stage).__name__, stage.shape, stage.grid, stage.boundary, stage.dtype, stage.tolerance
+    return tokenize(fingerprint(bank), bank.period, bank.response(0.3, 0.7), repr((settings, rest)))
 
 
-def _cut(chunks: Sequence[np.ndarray], place: Region) -> list[np.ndarray]:
-    parts = [chunk[slices(place)] for chunk in chunks]
-    # A strip for a neighbour is copied, so that the rest of its chunk can be freed.
-    return [part.copy() for part in parts] if 2 * parts[0].size < chunks[0].size else parts
+def _chunk_source(arrays: Sequence[da.Array]) -> Callable[[Block], Task]:
+    """How to get a chunk of each array: for bands that are as analysis left them, straight from its tasks."""
+    found = [_BAND_NAME.fullmatch(array.name) for array in arrays]
+    stages = {m[2] if m and m[2] in array.dask.layers else None for m, array in zip(found, arrays, strict=True)}
+    if len(arrays) + 1 >= _MANY_CHANNELS and len(stages) == 1 and (name := stages.pop()):
+        channels = [int(match[1]) for match in found if match]
+        return lambda block: picked((name, *block), channels)
+    return lambda block: Task(None, listed, *(TaskRef((array.name, *block)) for array in arrays))
 
 
-def _patch_up(places: Sequence[Region], patches: Sequence[Sequence[np.ndarray]]) -> list[WindowCache]:
-    return [WindowCache(places, each) for each in zip(*patches, strict=True)]
+def _analyse_tile(stage: Stage, region: Region, windows: Sequence[WindowCache]) -> list[np.ndarray]:
+    (window,) = windows
+    if any(map(np.ma.is_masked, window.patches)):
+        raise ValueError("the dask array has masked chunks and does not say so; give it a masked array as its `meta`")
+    return eager.analyse(stage, window, region, window.patches[0].shape[2:])
 
 
-def _window_caches(arrays: Sequence[da.Array], indices: Sequence[np.ndarray], graph: Graph) -> Task:
-    """The task that gathers the rows and columns `indices` of each array from whichever chunks hold them.
+def _synthesise_tile(stage: Stage, region: Region, synthesis: Synthesis, *groups: Sequence[WindowCache]) -> np.ndarray:
+    return eager.synthesise(stage, list(chain(*groups)), region, groups[0][0].patches[0].shape[2:], synthesis)
 
-    The arrays are chunked alike and share their tasks, or a bank of many channels would swamp the scheduler.
-    """
-    array, token = arrays[0], tokenize([array.name for array in arrays])
-    parts = []
-    for axis, index in enumerate(indices):
-        bounds = np.cumsum((0, *array.chunks[axis])).tolist()
-        parts.append(
-            [
-                (block, bounds[block], (max(start, bounds[block]), min(stop, bounds[block + 1])))
-                for start, stop in runs(index)
-                for block in range(bisect_right(bounds, start) - 1, bisect_right(bounds, stop - 1))
-                if array.chunks[axis][block]
-            ]
+
+def _largest_chunk(array: da.Array) -> Pair:
+    rows, cols = (max(_SHORTEST_TILE, *chunks) for chunks in array.chunks[:2])
+    return rows, cols
+
+
+def _sizes(spans: Sequence[Span]) -> tuple[int, ...]:
+    return tuple(stop - start for start, stop in spans)
+
+
+@dataclass(frozen=True)
+class InDask:
+    """The back end that builds a graph, with tiles of about `tile` and the planes in chunks of `plane_chunks`."""
+
+    plan: Plan
+    axes: Axes
+    tile: Pair
+    plane_chunks: Chunks
+
+    @staticmethod
+    def for_image(plan: Plan, axes: Axes, pixels: da.Array) -> InDask:
+        """Tiles the size of the largest chunk. The planes of a stack keep their chunks, and channels share one."""
+        image = axes.inward(pixels)
+        planes = tuple(
+            (sum(chunks),) if axis == axes.channel_axis else tuple(filter(None, chunks))
+            for axis, chunks in zip(axes.plane_axes, image.chunks[2:], strict=True)
         )
-    places, patches = [], []
-    for (row, top, rows), (col, left, cols) in product(*parts):
-        chunks, key = (f"chunks-{token}", row, col), (f"halo-{token}", *rows, *cols)
-        if chunks not in graph:
-            blocks = [TaskRef((each.name, row, col, *[0] * (array.ndim - 2))) for each in arrays]
-            graph[chunks] = Task(chunks, list, List(*blocks))
-        inner = (rows[0] - top, rows[1] - top), (cols[0] - left, cols[1] - left)
-        graph[key] = Task(key, _cut, TaskRef(chunks), inner)
-        places.append((rows, cols))
-        patches.append(TaskRef(key))
-    return Task(None, _patch_up, tuple(places), List(*patches))
+        return InDask(plan, axes, _largest_chunk(image), planes)
 
+    @staticmethod
+    def for_bands(bands: Bands) -> InDask:
+        """The chunks of the finest lazy band tell what tiles it was made from."""
+        plan = bands.plan
+        key = min((key for key, band in bands.items() if is_lazy(band)), key=lambda key: len(plan.bands[key]))
+        like = InDask.for_image(plan, bands.axes, bands[key])
+        down, across = plan.stages[plan.bands[key][:-1]].bank.decimation if plan.stages else (1, 1)
+        return InDask(plan, bands.axes, (like.tile[0] * down, like.tile[1] * across), like.plane_chunks)
 
-def _stacked(name: str, layer: Graph, sources: Sequence[Any]) -> HighLevelGraph:
-    return HighLevelGraph.from_collections(name, layer, sources)
+    def _chunked(self, array: Any) -> da.Array:
+        if not is_lazy(array):
+            chunks = (*self.tile, *self.plane_chunks)
+            if isinstance(array, np.ndarray) and not any(array.strides):
+                return da.full(array.shape, array.flat[0], dtype=array.dtype, chunks=chunks)
+            return da.from_array(array, chunks)
+        chunks = (*(tuple(filter(None, sizes)) for sizes in array.chunks[:2]), *self.plane_chunks)
+        return array if chunks == array.chunks else array.rechunk(chunks)
 
+    def _blocks(self, rows: Sequence[Span], cols: Sequence[Span]) -> list[tuple[Block, Region]]:
+        planes = list(np.ndindex(*map(len, self.plane_chunks)))
+        tiles = product(planes, enumerate(rows), enumerate(cols))
+        return [((i, j, *plane), (down, across)) for plane, (i, down), (j, across) in tiles]
 
-def _array(name: str, graph: HighLevelGraph, spans: Sequence[Sequence[Span]], like: np.ndarray) -> da.Array:
-    chunks = [tuple(stop - start for start, stop in axis) for axis in spans]
-    return da.Array(graph, name, (*chunks, *((size,) for size in like.shape[2:])), meta=like)
-
-
-def _whole_planes(array: Any, tile: Pair) -> da.Array:
-    if not isinstance(array, da.Array):
-        return da.from_array(array, (*tile, *array.shape[2:]))
-    return array.rechunk({2: -1}) if array.ndim == 3 else array
-
-
-def analyse(stage: Stage, source: Any, tile: Pair) -> list[da.Array]:
-    source = _whole_planes(source, tile)
-    planes, (rows, cols) = source.shape[2:], _tiles(stage, tile)
-    name = f"analyse-{_token(stage, source.name, tile)}"
-    graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
-    for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
-        window = Task(None, operator.getitem, _window_caches([source], stage.input_indices((down, across)), graph), 0)
-        graph[name, i, j] = Task((name, i, j), eager.analyse, TaskRef(f"stage-{name}"), window, (down, across), planes)
-    tiles = da.Array(_stacked(name, graph, [source]), name, [(1,) * len(rows), (1,) * len(cols)], object)
-    bands = []
-    for channel in range(stage.bank.channel_count):
-        band = f"band{channel}-{name}"
-        keys = [(band, i, j, *[0] * len(planes)) for i, j in np.ndindex(len(rows), len(cols))]
-        layer: Graph = {key: Task(key, operator.getitem, TaskRef((name, *key[1:3])), channel) for key in keys}
-        spans = (
-            [stage.band_region((down, cols[0]), channel)[0] for down in rows],
-            [stage.band_region((rows[0], across), channel)[1] for across in cols],
+    def _array(
+        self, name: str, layer: Graph, sources: Sequence[da.Array], chunks: Chunks, dtype: np.dtype | type
+    ) -> da.Array:
+        meta = np.empty((0,) * (2 + len(self.plane_chunks)), dtype)
+        return da.Array(
+            HighLevelGraph.from_collections(name, layer, sources), name, (*chunks, *self.plane_chunks), meta=meta
         )
-        like = np.empty((0, 0, *planes), stage.band_dtype)
-        bands.append(_array(band, _stacked(band, layer, [tiles]), spans, like))
-    return bands
 
+    def fill(self, image: da.Array) -> tuple[da.Array, Missing | None]:
+        image = self._chunked(image)
+        return lazy_fill.fill(image, SampleLimit.of(self.plan)) if may_be_missing(image) else (image, None)
 
-def synthesise(stage: Stage, bands: Sequence[Any], tile: Pair, synthesis: Synthesis) -> da.Array:
-    sources = [_whole_planes(band, tile) for band in bands]
-    planes, (rows, cols) = sources[0].shape[2:], _tiles(stage, tile)
-    # Tiles that lie wholly in the margin give no samples.
-    rows = [down for down in rows if operator.lt(*stage.input_region((down, down))[0])]
-    cols = [across for across in cols if operator.lt(*stage.input_region((across, across))[1])]
-    groups = [list(group) for _, group in groupby(range(len(sources)), lambda channel: sources[channel].chunks)]
-    name = f"synthesise-{_token(stage, [source.name for source in sources], tile, synthesis)}"
-    graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
-    for (i, down), (j, across) in product(enumerate(rows), enumerate(cols)):
-        region, key = (down, across), (name, i, j, *[0] * len(planes))
-        gathered = [
-            _window_caches(
-                [sources[channel] for channel in group], stage.band_indices(region, group[0], synthesis), graph
-            )
-            for group in groups
-        ]
-        windows = Task(None, sum, List(*gathered), List())
-        graph[key] = Task(key, eager.synthesise, TaskRef(f"stage-{name}"), windows, region, planes, synthesis)
-    spans = (
-        [stage.input_region((down, down))[0] for down in rows],
-        [stage.input_region((across, across))[1] for across in cols],
-    )
-    like = np.empty((0, 0, *planes), stage.dtype)
-    return _array(name, _stacked(name, graph, sources), spans, like)
+    def copy(self, image: da.Array) -> da.Array:
+        return image.astype(self.plan.nodes[()].dtype).copy()
+
+    def analyse(self, path: Path, stage: Stage, source: da.Array) -> list[da.Array]:
+        rows, cols = _tiles(stage, self.tile)
+        name = f"analyse-{_token(stage, source.name, self.tile)}"
+        windows = ChunkWindows(f"strips-{name}", source.chunks, _chunk_source([source]))
+        graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
+        down = [runs(stage.input_indices((span, cols[0]))[0]) for span in rows]
+        across = [runs(stage.input_indices((rows[0], span))[1]) for span in cols]
+        blocks = self._blocks(rows, cols)
+        for block, region in blocks:
+            window = windows.window(down[block[0]], across[block[1]], block[2:])
+            graph[name, *block] = Task((name, *block), _analyse_tile, TaskRef(f"stage-{name}"), region, window)
+        tiles = self._array(name, graph | windows.strip_tasks(), [source], (_sizes(rows), _sizes(cols)), object)
+        bands, band_chunks = [], {}
+        for channel, shape in enumerate(stage.band_shapes):
+            band = f"band{channel}-{name}"
+            layer: Graph = {
+                (band, *block): Task((band, *block), operator.getitem, TaskRef((name, *block)), channel)
+                for block, _ in blocks
+            }
+            if shape not in band_chunks:
+                band_chunks[shape] = (
+                    _sizes([stage.band_region((span, cols[0]), channel)[0] for span in rows]),
+                    _sizes([stage.band_region((rows[0], span), channel)[1] for span in cols]),
+                )
+            bands.append(self._array(band, layer, [tiles], band_chunks[shape], stage.band_dtype))
+        return bands
+
+    def synthesise(self, path: Path, stage: Stage, bands: Sequence[Any], synthesis: Synthesis) -> da.Array:
+        sources, (rows, cols) = [self._chunked(band) for band in bands], _tiles(stage, self.tile)
+        # Tiles that lie wholly in the margin give no samples.
+        rows = [span for span in rows if operator.lt(*stage.input_region((span, span))[0])]
+        cols = [span for span in cols if operator.lt(*stage.input_region((span, span))[1])]
+        name = f"synthesise-{_token(stage, [source.name for source in sources], self.tile, synthesis)}"
+        graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
+        blocks = self._blocks(rows, cols)
+        gathered: list[list[Task]] = []
+        # The first channel is kept apart, since it usually comes from the next level and not from analysis.
+        for _, group in groupby(range(len(sources)), lambda channel: (channel > 0, sources[channel].chunks)):
+            first, *others = group
+            arrays = [sources[channel] for channel in (first, *others)]
+            windows = ChunkWindows(f"strips{first}-{name}", arrays[0].chunks, _chunk_source(arrays))
+            down = [runs(stage.band_indices((span, cols[0]), first, synthesis)[0]) for span in rows]
+            across = [runs(stage.band_indices((rows[0], span), first, synthesis)[1]) for span in cols]
+            gathered.append([windows.window(down[block[0]], across[block[1]], block[2:]) for block, _ in blocks])
+            graph |= windows.strip_tasks()
+        for (block, region), *groups in zip(blocks, *gathered, strict=True):
+            key = (name, *block)
+            graph[key] = Task(key, _synthesise_tile, TaskRef(f"stage-{name}"), region, synthesis, *groups)
+        chunks = (
+            _sizes([stage.input_region((span, span))[0] for span in rows]),
+            _sizes([stage.input_region((span, span))[1] for span in cols]),
+        )
+        return self._array(name, graph, sources, chunks, stage.dtype)
+
+    def restore(self, image: da.Array, missing: Missing | None) -> da.Array:
+        return image if missing is None else lazy_fill.restore(image, missing)

@@ -1,58 +1,77 @@
-"""`decompose` and `reconstruct`."""
+"""`decompose` and `reconstruct`: the walk over the tree, with a back end that runs each stage."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from subband.filters.bank import SYNTHESES, Synthesis
 from subband.filters.catalogue import BankLike, load_bank
-from subband.filters.coefficients import whole_number
-from subband.filters.lattice import Pair
-from subband.pipeline.transform import eager
-from subband.pipeline.transform.bands import Axes, Bands
-from subband.pipeline.transform.plan import Path, make_plan
-from subband.pipeline.transform.stage import Boundary
+from subband.pipeline.transform.axes import Axes, is_lazy, take_array, working_precision
+from subband.pipeline.transform.bands import Bands
+from subband.pipeline.transform.complex_images import complex_plan
+from subband.pipeline.transform.eager import InMemory
+from subband.pipeline.transform.missing import Missing
+from subband.pipeline.transform.plan import Path, Plan, make_plan
+from subband.pipeline.transform.stage import Boundary, Stage
+from subband.pipeline.transform.walk import ascend, descend
 from subband.text import check_choice
 
-# Tiles shorter than this spend more time on scheduling and halos than on filtering.
-_SHORTEST_TILE = 16
+
+class Backend(Protocol):
+    """Where the arrays of one transform are kept: in memory, in dask or on disk. All are (rows, cols, *planes)."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+    @property
+    def axes(self) -> Axes: ...
+
+    def fill(self, image: Any) -> tuple[Any, Missing | None]:
+        """The image with its missing samples filled, and which those were."""
+
+    def copy(self, image: Any) -> Any:
+        """The whole of a transform of no levels, in either direction."""
+
+    def analyse(self, path: Path, stage: Stage, source: Any) -> Sequence[Any]:
+        """The channels of one stage."""
+
+    def synthesise(self, path: Path, stage: Stage, bands: Sequence[Any], synthesis: Synthesis) -> Any:
+        """The input of one stage."""
+
+    def restore(self, image: Any, missing: Missing | None) -> Any:
+        """The reconstructed image, with its missing samples marked again."""
 
 
-def is_lazy(array: Any) -> bool:
-    return hasattr(array, "__dask_graph__")
+def plan_for(bank: BankLike, axes: Axes, precision: np.dtype, **settings: Any) -> Plan:
+    """As `make_plan`, in a real or a complex precision."""
+    plan = make_plan(load_bank(bank), axes.spatial, np.finfo(precision).dtype, **settings)
+    return complex_plan(plan) if precision.kind == "c" else plan
+
+
+def analyse(pixels: Any, backend: Backend) -> Bands:
+    """Run a back end's plan on `pixels`, which are in the user's layout."""
+    plan, axes = backend.plan, backend.axes
+    image, missing = backend.fill(axes.inward(pixels))
+    bands = descend(plan, image if plan.stages else backend.copy(image), backend.analyse)
+    del image
+    return Bands(plan, axes, {key: axes.outward(band) for key, band in bands}, missing)
+
+
+def synthesise(bands: Bands, synthesis: Synthesis, backend: Backend) -> Any:
+    """The image that `bands` stand for, in the user's layout."""
+    check_choice("synthesis", synthesis, SYNTHESES)
+    arrays = {key: bands.filled(key) for key in bands.plan.bands}
+    image = ascend(bands.plan, arrays, partial(backend.synthesise, synthesis=synthesis))
+    return bands.axes.outward(backend.restore(image if bands.plan.stages else backend.copy(image), bands.missing))
 
 
 def check_pixels(pixels: Any, channel_axis: int | None) -> Axes:
     """The axes of an array that can be decomposed."""
-    if pixels.dtype.kind not in "biuf":
-        raise ValueError(f"pixels must be real numbers, not {pixels.dtype}")
-    if channel_axis is None and len(pixels.shape) == 3:
-        channel_axis = -1
-    if channel_axis is not None and len(pixels.shape):
-        channel_axis = whole_number("channel_axis", channel_axis, -len(pixels.shape), len(pixels.shape) - 1) % len(
-            pixels.shape
-        )
-    axes = Axes(tuple(pixels.shape), channel_axis)
-    if len(axes.spatial) not in (1, 2) or not all(size > 0 for size in pixels.shape):
-        raise ValueError(f"pixels must be a signal or an image, with or without channels, not of shape {pixels.shape}")
-    return axes
-
-
-def require_finite(samples: np.ndarray, what: str = "pixels") -> np.ndarray:
-    # A sum is much cheaper than a mask, and it is finite unless a sample is not or it overflows.
-    with np.errstate(all="ignore"):
-        if samples.dtype.kind in "fc" and not np.isfinite(samples.sum()) and not np.isfinite(samples).all():
-            raise ValueError(f"the {what} hold NaN or infinite samples, which a recursive filter would spread")
-    return samples
-
-
-def working_precision(dtype: np.dtype) -> np.dtype:
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
-
-
-def _tile(array: Any) -> Pair:
-    rows, cols = (max(_SHORTEST_TILE, *chunks) for chunks in array.chunks[:2])
-    return rows, cols
+    return take_array(pixels, None, channel_axis)[1]
 
 
 def decompose(
@@ -61,70 +80,98 @@ def decompose(
     levels: int | None = None,
     boundary: Boundary = "symmetric",
     *,
-    channel_axis: int | None = None,
+    axes: Sequence[int | str] | int | str | None = None,
+    channel_axis: int | str | None = None,
     tolerance: float | None = None,
 ) -> Bands:
-    """Split an image into subbands.
+    """Split an image, a stack of images or a signal into subbands.
 
-    `pixels` is (rows, cols), (rows, cols, channels), or a 1-D signal; `channel_axis` names another place for the
-    channels. A dask array gives lazy bands, in tiles the size of its largest chunk. float32 stays float32 and integers
-    become float64. With no `levels`, the lowpass ends near 16 samples on its shorter side. `tolerance` is the share of
-    an impulse response that a halo may leave out: by default 1e-13, or 1e-6 in float32.
+    Parameters
+    ----------
+    pixels : (rows, cols), (rows, cols, channels) or (samples,) array_like, or any rank with `axes`
+        Real or complex samples: a NumPy, masked, dask or xarray array. Samples that are NaN or masked are missing.
+        They are filled smoothly before filtering, and `reconstruct` marks them again.
+    bank : str, path, dict, Bank or Tree
+        A preset's name, a design file, a recipe or a bank.
+    levels : int, optional
+        How often the lowpass is split. By default it ends near 16 samples on its shorter side.
+    boundary : {"symmetric", "periodic"}, optional
+        Whether the image is mirrored at its edges, or wraps around.
+    axes : pair of int, optional
+        The axes that hold the rows and the columns. Every plane along the others is transformed alone, and they stay
+        where they are. One axis means signals. For a DataArray, these may be the names of dimensions.
+    channel_axis : int, optional
+        The axis of colours or spectral bands, which share their chunks. Without `axes`, it is the last of three.
+    tolerance : float, optional
+        The share of an impulse response that a tile's halo may leave out: by default 1e-13, or 1e-6 in float32.
 
+    Returns
+    -------
+    Bands
+        A mapping from (level, channel) to an array. float32 and complex64 stay as they are, and integers become
+        float64. A dask array gives lazy bands, in tiles the size of its largest chunk.
+
+    Raises
+    ------
+    ValueError
+        The image is too small for `levels`, an argument is wrong, or a sample is infinite or would overflow.
+
+    Warns
+    -----
+    UserWarning
+        Three axes look like a stack or like channels first, and neither `axes` nor `channel_axis` is given.
+
+    Examples
+    --------
     >>> bands = decompose(np.ones((64, 48)), "qqmf", levels=2, boundary="periodic")
     >>> {key: band.shape for key, band in bands.items()}
     {(1, 1): (64, 24), (2, 0): (32, 24), (2, 1): (32, 24)}
+    >>> decompose(np.ones((5, 64, 48)), "cdf97", levels=1, axes=(1, 2))[1, 3].shape
+    (5, 32, 24)
     """
+    pixels, layout = take_array(pixels, axes, channel_axis)
+    plan = plan_for(
+        bank, layout, working_precision(pixels.dtype), levels=levels, boundary=boundary, tolerance=tolerance
+    )
     if not is_lazy(pixels):
-        pixels = np.asarray(pixels)
-    axes = check_pixels(pixels, channel_axis)
-    dtype = working_precision(pixels.dtype)
-    plan = make_plan(load_bank(bank), axes.spatial, dtype, levels=levels, boundary=boundary, tolerance=tolerance)
-    image = axes.inward(pixels)
-    arrays: dict[Path, Any] = {(): image if plan.stages else image.astype(dtype)}
-    if is_lazy(pixels):
-        from subband.pipeline.transform import lazy
+        return analyse(pixels, InMemory(plan, layout))
+    from subband.pipeline.transform.lazy import InDask
 
-        if pixels.dtype.kind == "f":
-            arrays[()] = arrays[()].map_blocks(require_finite, dtype=arrays[()].dtype)
-        for path, stage in plan.stages.items():
-            arrays.update(zip(plan.children(path), lazy.analyse(stage, arrays.pop(path), _tile(image)), strict=True))
-    else:
-        require_finite(pixels)
-        for path, stage in plan.stages.items():
-            bands = eager.analyse(stage, arrays.pop(path), eager.whole(stage), axes.planes)
-            arrays.update(zip(plan.children(path), bands, strict=True))
-    return Bands(plan, axes, {key: axes.outward(arrays[path]) for key, path in plan.bands.items()})
+    return analyse(pixels, InDask.for_image(plan, layout, pixels))
 
 
 def reconstruct(bands: Bands, synthesis: Synthesis = "exact") -> Any:
-    """The image that `bands` stand for, in its own shape and as floats; a dask array if any band is lazy.
+    """Put subbands together again.
 
-    `exact` synthesis inverts the analysis. `paper` is the papers' causal synthesis with its delay removed, which leaves
-    the design's own error.
+    Parameters
+    ----------
+    bands : Bands
+        What `decompose` or `load_bands` returned. Bands may have been changed, and a deleted one counts as zeros.
+    synthesis : {"exact", "paper"}, optional
+        `exact` inverts the analysis. `paper` is the papers' causal synthesis with its delay removed, which leaves the
+        design's own error.
 
+    Returns
+    -------
+    ndarray, masked array or dask array
+        The image in its own shape, in the precision of the bands. It is lazy if any band is. Samples that were NaN are
+        NaN, and a masked array comes back with its mask.
+
+    Raises
+    ------
+    ValueError
+        `bands` are not a `Bands`, or `synthesis` is unknown.
+
+    Examples
+    --------
     >>> image = np.arange(29.0 * 31).reshape(29, 31)
     >>> bool(abs(reconstruct(decompose(image, "pqmf")) - image).max() < 1e-8)
     True
     """
     if not isinstance(bands, Bands):
         raise ValueError(f"reconstruct takes what decompose returns, not a {type(bands).__name__}")
-    check_choice("synthesis", synthesis, SYNTHESES)
-    plan, axes = bands.plan, bands.axes
-    arrays = {path: axes.inward(bands[key] if key in bands else bands.zeros(key)) for key, path in plan.bands.items()}
-    if not plan.stages:
-        return axes.outward(arrays[()].astype(plan.nodes[()].dtype))
-    if any(map(is_lazy, arrays.values())):
-        from subband.pipeline.transform import lazy
+    if not any(map(is_lazy, bands.values())):
+        return synthesise(bands, synthesis, InMemory(bands.plan, bands.axes))
+    from subband.pipeline.transform.lazy import InDask
 
-        # The chunks of the finest lazy band tell what tiles it was made from.
-        first = min((path for path, array in arrays.items() if is_lazy(array)), key=len)
-        (rows, cols), (down, across) = _tile(arrays[first]), plan.stages[first[:-1]].bank.decimation
-        for path, stage in reversed(plan.stages.items()):
-            sources = [arrays.pop(child) for child in plan.children(path)]
-            arrays[path] = lazy.synthesise(stage, sources, (rows * down, cols * across), synthesis)
-    else:
-        for path, stage in reversed(plan.stages.items()):
-            sources = [arrays.pop(child) for child in plan.children(path)]
-            arrays[path] = eager.synthesise(stage, sources, eager.whole(stage), axes.planes, synthesis)
-    return axes.outward(arrays[()])
+    return synthesise(bands, synthesis, InDask.for_bands(bands))

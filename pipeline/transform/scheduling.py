@@ -7,16 +7,24 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
 import dask
 import dask.multiprocessing
-import dask.threaded
 from dask.base import get_scheduler
 from dask.local import get_sync
 from dask.system import CPU_COUNT
@@ -80,6 +88,13 @@ def _connect(address: str) -> Any:
     if not client.nthreads():
         warnings.warn(f"{address} has no workers yet; the job waits for one", stacklevel=1)
     return client
+
+
+class _ThreadPool(ThreadPoolExecutor):
+    """Threads that see their caller's context variables, such as NumPy's error state."""
+
+    def submit(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
+        return super().submit(copy_context().run, partial(function, *arguments, **options))
 
 
 class _ProcessPool(ProcessPoolExecutor):
@@ -177,7 +192,7 @@ def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
     if get is not dask.multiprocessing.get:
         # Some BLAS libraries have one limit for all threads, which a task that ends must not lift for the others.
         stack.enter_context(_one_blas_thread())
-        return stack.enter_context(dask.threaded.ContextAwareThreadPoolExecutor(workers)), workers
+        return stack.enter_context(_ThreadPool(workers)), workers
     pool = dask.config.get("pool", None)
     return pool if isinstance(pool, Executor) else stack.enter_context(_ProcessPool(workers)), workers
 

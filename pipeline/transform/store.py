@@ -1,122 +1,127 @@
 """Subbands in a zarr group, with all that is needed to invert them. See docs/stored-subbands.md."""
 
-import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from __future__ import annotations
+
+import dataclasses
+import shutil
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import DTypeLike
-from pydantic import BaseModel, Field, ValidationError
 
-from subband.datasets.source import check_peak
 from subband.files import atomic_path
 from subband.filters.bank import Scheme
 from subband.filters.catalogue import BankLike, load_bank
-from subband.filters.design_file import from_data, to_data
-from subband.pipeline.transform import on_disk
-from subband.pipeline.transform.bands import Axes, Bands
-from subband.pipeline.transform.multilevel import decompose, is_lazy, reconstruct, require_finite, working_precision
-from subband.pipeline.transform.plan import Plan, make_plan
+from subband.filters.design_file import from_data
+from subband.pipeline.transform.axes import Axes, is_lazy, take_array, unwrap, working_precision
+from subband.pipeline.transform.bands import Bands
+from subband.pipeline.transform.missing import Missing, require_finite
+from subband.pipeline.transform.multilevel import analyse, decompose, plan_for, reconstruct
+from subband.pipeline.transform.on_disk import FLAGS_NAME, OnDisk, band_name, has_flags
+from subband.pipeline.transform.plan import Plan
 from subband.pipeline.transform.stage import Boundary, Sliceable
+from subband.pipeline.transform.store_record import Record, StrPath, make_record
+from subband.pipeline.transform.store_record import StoreError as StoreError
+from subband.pipeline.transform.store_record import read_record as read_record
+from subband.pipeline.transform.store_record import reading_store as reading_store
+from subband.pipeline.transform.zarr_arrays import Advance, Tiling, copy_to_zarr, create_array
 
-FORMAT = "subband-bands"
-VERSION = 1
-
-_StrPath = str | os.PathLike[str]
 _LAZY_CHUNKS = 2
 _PROBE_SIDE = 128
 # A tenth of the error that would change a rounded pixel: a large image has worse spots than the probe.
 _LARGEST_PROBE_ERROR = 0.05
 
 
-class StoreError(ValueError):
-    """Stored subbands cannot be read. The message names the store and the cause."""
-
-
-class Record(BaseModel, frozen=True, strict=True):
-    """What a store says of itself: the attributes of its group."""
-
-    format: str = FORMAT
-    version: int = VERSION
-    source: str | None
-    shape: Annotated[list[Annotated[int, Field(gt=0, lt=2**40)]], Field(min_length=1, max_length=3)]
-    channel_axis: Annotated[int, Field(ge=0, le=2)] | None
-    dtype: Annotated[str, Field(pattern="^(u?int(8|16|32|64)|float(16|32|64))$")]
-    peak: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None
-    levels: int
-    boundary: Boundary
-    precision: Literal["float32", "float64"]
-    tolerance: float
-    bank: dict[str, Any]
-
-
 @dataclass(frozen=True)
 class Stored:
-    """An open store. Its bands are zarr arrays of (rows, cols) or (rows, cols, channels)."""
+    """An open store. Its bands are readers, which are zarr arrays if the image's rows and columns come first."""
 
     record: Record
     bands: Bands
 
 
-def _seal(folder: Path, bands: Bands, dtype: DTypeLike | None, peak: float | None, source: str | None) -> None:
+def _seal(folder: Path, record: Record, missing: Missing | None) -> None:
     """Write the group's own file. It comes last, so that a folder left by a killed job is not a store."""
-    precision = bands.plan.nodes[()].dtype
-    record = Record.model_validate(
-        {
-            "source": source,
-            "shape": list(bands.shape),
-            "channel_axis": bands.axes.channel_axis,
-            "dtype": np.dtype(precision if dtype is None else dtype).name,
-            "peak": None if peak is None else float(peak),
-            "levels": bands.levels,
-            "boundary": bands.boundary,
-            "precision": precision.name,
-            "tolerance": bands.plan.tolerance,
-            "bank": to_data(bands.bank),
-        }
-    )
-    zarr.create_group(folder, zarr_format=3, attributes=record.model_dump())
+    import zarr
+
+    zarr.create_group(folder, zarr_format=3, attributes=record.attributes(missing))
+
+
+def _write_arrays(folder: Path, axes: Axes, arrays: dict[str, tuple[Any, np.dtype]]) -> dict[str, Any]:
+    """Store each array of (rows, cols, *planes) under its name, as its type. Lazy ones are computed in one pass."""
+    lazy, targets = {}, {}
+    for name, (array, dtype) in arrays.items():
+        if is_lazy(array):
+            size = array.shape[:2]
+            targets[name] = create_array(folder / name, size, axes, Tiling.of(size, None).block, dtype)
+            chunked = array.rechunk(targets[name].chunks)
+            lazy[name] = chunked.map_blocks(require_finite, "subbands", meta=np.asarray(array._meta))
+        else:
+            targets[name] = copy_to_zarr(array, axes, dtype, folder / name, what="subbands")
+    if lazy:
+        import dask.array as da
+
+        da.store(list(lazy.values()), [targets[name] for name in lazy], lock=False)
+    return targets
 
 
 def save_bands(
     bands: Bands,
-    path: _StrPath,
+    path: StrPath,
     *,
     dtype: DTypeLike | None = None,
     peak: float | None = None,
     source: str | None = None,
+    metadata: dict[str, Any] | None = None,
 ) -> None:
-    """Store bands in a zarr group, which appears whole or not at all. Lazy bands are computed in one pass.
+    """Store bands in a zarr group, which appears whole or not at all.
 
-    `dtype` and `peak` are those of the image that `subband reconstruct` is to write, by default floats of the bands'
-    precision. `source` is a name to remember the image by.
+    Parameters
+    ----------
+    bands : Bands
+        They are stored with their bank, axes and mask. Lazy bands are computed in one pass, and a deleted band is
+        stored as zeros.
+    path : str or path-like
+        The group's folder. An earlier store of this library is replaced, and any other folder with files is refused.
+    dtype : dtype, optional
+        The sample type of the image that ``subband reconstruct`` is to write. By default it is the bands' precision.
+    peak : float, optional
+        That image's peak signal.
+    source : str, optional
+        A name to remember the image by.
+    metadata : dict, optional
+        Facts that JSON can hold, such as `Image.metadata`. By default they are ``bands.metadata``.
+
+    Raises
+    ------
+    ValueError
+        A band is not finite, the bank or the metadata cannot be stored, or `path` is taken or cannot be written.
+
+    Examples
+    --------
+    >>> bands = decompose(np.eye(16), "cdf97", levels=1)
+    >>> save_bands(bands, "eye.zarr", metadata={"unit": "K"})
+    >>> load_bands("eye.zarr").metadata
+    {'unit': 'K'}
     """
     if not isinstance(bands, Bands):
         raise ValueError(f"save_bands takes what decompose returns, not a {type(bands).__name__}")
-    if dtype is not None and not (np.dtype(dtype).kind in "uif" and np.dtype(dtype).itemsize <= 8):
-        raise ValueError(f"dtype must be that of an image, integers or real floats, not {np.dtype(dtype)}")
-    check_peak(peak)
+    plan, axes, missing = bands.plan, bands.axes, bands.missing
+    facts = bands.metadata if metadata is None else metadata
+    record = make_record(plan, axes, dtype=dtype, peak=peak, source=source, metadata=facts)
+    arrays = {band_name(key): (bands.filled(key), plan.nodes[place].dtype) for key, place in plan.bands.items()}
+    if missing:
+        arrays[FLAGS_NAME] = missing.flags, missing.flags.dtype
     with atomic_path(path) as folder:
-        lazy, targets = [], []
-        for key, place in bands.plan.bands.items():
-            band = bands.axes.inward(bands[key] if key in bands else bands.zeros(key))
-            kind, name = bands.plan.nodes[place].dtype, folder / on_disk.band_name(key)
-            if is_lazy(band):
-                targets.append(on_disk.create_array(name, band.shape, on_disk.even_chunks(band.shape), kind))
-                lazy.append(band.rechunk(targets[-1].chunks).map_blocks(require_finite, "subbands", dtype=band.dtype))
-            else:
-                on_disk.copy_to_disk(band, kind, name)
-        if lazy:
-            import dask.array as da
-
-            da.store(lazy, targets, lock=False)
-        _seal(folder, bands, dtype, peak, source)
+        written = _write_arrays(folder, axes, arrays)
+        # Only now is it known whether a lazy image had any NaN.
+        if missing and not (missing.masked or has_flags(written[FLAGS_NAME], axes)):
+            shutil.rmtree(folder / FLAGS_NAME)
+            missing = None
+        _seal(folder, record, missing)
 
 
 @lru_cache(maxsize=16)
@@ -130,59 +135,35 @@ def _float32_restores_bytes(scheme: Scheme) -> bool:
 def decompose_to_store(
     pixels: Sliceable,
     bank: BankLike,
-    path: _StrPath,
+    path: StrPath,
     *,
     levels: int | None = None,
     boundary: Boundary = "symmetric",
+    axes: str | None = None,
+    metadata: dict[str, Any] | None = None,
     peak: float | None = None,
     source: str | None = None,
     tile: int | None = None,
-    advance: on_disk.Advance | None = None,
+    advance: Advance | None = None,
 ) -> Plan:
-    """Decompose any window reader straight into a store, in the least precision that brings the image back."""
-    scheme = load_bank(bank)
+    """Decompose any reader straight into a store, in the least precision that brings the image back.
+
+    `axes` names the reader's axes, as `Image.axes` does.
+    """
+    layout = Axes.named(unwrap(pixels).shape, axes)
+    pixels, scheme = take_array(pixels, layout.filtered)[0], load_bank(bank)
     narrow = pixels.dtype.itemsize == 1 and _float32_restores_bytes(scheme)
     precision = np.dtype(np.float32) if narrow else working_precision(pixels.dtype)
-    axes = on_disk.image_axes(pixels)
-    plan = make_plan(scheme, axes.spatial, precision, levels=levels, boundary=boundary)
+    plan = plan_for(scheme, layout, precision, levels=levels, boundary=boundary)
+    record = make_record(plan, layout, dtype=pixels.dtype, peak=peak, source=source, metadata=metadata, axis_names=axes)
     with atomic_path(path) as folder:
-        _seal(folder, on_disk.analyse_into(folder, plan, pixels, tile, advance), pixels.dtype, peak, source)
+        _seal(folder, record, analyse(pixels, OnDisk(plan, layout, folder, tile, advance)).missing)
     return plan
 
 
-@contextmanager
-def reading_store(path: _StrPath) -> Iterator[None]:
-    """Turn a failure to read in the block into a `StoreError` about `path`."""
-    try:
-        yield
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise StoreError(f"{path}: the store's {fault['loc'][0]!r} is not valid: {fault['msg'].lower()}") from None
-    except StoreError:
-        raise
-    except (ValueError, RecursionError) as error:
-        cause = "a chunk is damaged: its checksum does not match" if "checksum" in str(error) else error
-        raise StoreError(f"{path}: {cause}") from error
+def _open_array(folder: Path, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+    import zarr
 
-
-def read_record(path: _StrPath) -> Record:
-    """A store's attributes, without a look at its bands."""
-    with reading_store(path):
-        if not Path(path).exists():
-            raise ValueError("no such file or folder")
-        try:
-            attributes = json.loads(Path(path, "zarr.json").read_bytes())["attributes"]
-            known, version = attributes["format"] == FORMAT, attributes["version"]
-        except (OSError, ValueError, KeyError, TypeError):
-            known = False
-        if not known:
-            raise ValueError("these are not stored subbands, or they are incomplete; `subband decompose` writes them")
-        if version != VERSION:
-            raise ValueError(f"store format {version!r} is not one that this release reads ({VERSION})")
-        return Record.model_validate(attributes)
-
-
-def _open_band(folder: Path, shape: tuple[int, ...], dtype: np.dtype) -> Any:
     try:
         array = zarr.open_array(folder.absolute(), mode="r", zarr_format=3)
     except (OSError, ValueError, KeyError, TypeError):
@@ -196,44 +177,60 @@ def _open_band(folder: Path, shape: tuple[int, ...], dtype: np.dtype) -> Any:
     return array
 
 
-def open_store(path: _StrPath) -> Stored:
+def open_store(path: StrPath) -> Stored:
     """Check that a store has all its arrays and chunks. Their checksums are tested when they are read."""
     record = read_record(path)
     with reading_store(path):
-        axes = Axes(tuple(record.shape), record.channel_axis)
-        if len(axes.spatial) not in (1, 2) or (record.channel_axis or 0) >= len(record.shape):
-            raise ValueError(f"the shape {record.shape} does not go with the channel axis {record.channel_axis}")
-        plan = make_plan(
-            from_data(record.bank),
-            axes.spatial,
-            np.dtype(record.precision),
-            levels=record.levels,
-            boundary=record.boundary,
-            tolerance=record.tolerance,
-        )
-        nodes = {key: plan.nodes[place] for key, place in plan.bands.items()}
-        arrays = {
-            key: _open_band(Path(path, on_disk.band_name(key)), node.shape + axes.planes, node.dtype)
-            for key, node in nodes.items()
-        }
-    return Stored(record, Bands(plan, axes, arrays))
+        axes, arrays, missing = record.layout, {}, None
+        settings = {"levels": record.levels, "boundary": record.boundary, "tolerance": record.tolerance}
+        plan = plan_for(from_data(record.bank), axes, np.dtype(record.precision), **settings)
+        for key, place in plan.bands.items():
+            node = plan.nodes[place]
+            arrays[key] = axes.outward(_open_array(Path(path, band_name(key)), node.shape + axes.planes, node.dtype))
+        if record.missing:
+            flags = _open_array(Path(path, FLAGS_NAME), plan.nodes[()].shape + axes.planes, np.dtype(np.uint8))
+            missing = Missing(flags, record.missing == "masked", record.fill_value)
+    return Stored(record, Bands(plan, axes, arrays, missing, record.metadata))
 
 
-def load_bands(path: _StrPath, *, lazy: bool = False) -> Bands:
-    """The bands that `save_bands` or `subband decompose` stored, as NumPy arrays or, if `lazy`, as dask arrays.
+def _load(array: Any, lazy: bool) -> Any:
+    if not lazy:
+        return require_finite(array[...], "subbands")
+    import dask.array as da
 
-    Raises:
-        ValueError: The store is incomplete, damaged or of a later version.
+    chunks = (*(_LAZY_CHUNKS * side for side in array.chunks[:2]), *array.chunks[2:])
+    return da.from_array(array, chunks, name=False).map_blocks(require_finite, "subbands", dtype=array.dtype)
+
+
+def load_bands(path: StrPath, *, lazy: bool = False) -> Bands:
+    """Read the bands that `save_bands` or ``subband decompose`` stored.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The store's folder.
+    lazy : bool, optional
+        Whether to give dask arrays, which read the store when they are computed.
+
+    Returns
+    -------
+    Bands
+        The bands, with their bank, axes, mask and metadata.
+
+    Raises
+    ------
+    ValueError
+        The store is incomplete, damaged or of a later version.
+
+    Examples
+    --------
+    >>> save_bands(decompose(np.eye(16), "cdf97", levels=1), "eye.zarr")
+    >>> load_bands("eye.zarr", lazy=True)
+    <4 lazy bands of 16×16: cdf97, 1 level, symmetric>
     """
     stored = open_store(path).bands
-
-    def load(array: Any) -> Any:
-        if not lazy:
-            return require_finite(array[...], "subbands")
-        import dask.array as da
-
-        chunks = tuple(_LAZY_CHUNKS * side for side in array.chunks)
-        return da.from_array(array, chunks, name=False).map_blocks(require_finite, "subbands", dtype=array.dtype)
-
     with reading_store(path):
-        return Bands(stored.plan, stored.axes, {key: stored.axes.outward(load(band)) for key, band in stored.items()})
+        bands = stored.replace({key: stored.axes.outward(_load(stored.filled(key), lazy)) for key in stored})
+        if stored.missing:
+            bands.missing = dataclasses.replace(stored.missing, flags=_load(stored.missing.flags, lazy))
+    return bands

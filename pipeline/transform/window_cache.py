@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from subband.pipeline.transform.readers import Box, read
 from subband.pipeline.transform.stage import Region, Sliceable, allocate, runs, slices
 
 
@@ -15,10 +16,10 @@ class WindowCache:
         self.places, self.patches = places, patches
 
     @staticmethod
-    def read(source: Sliceable, indices: Sequence[np.ndarray]) -> "WindowCache":
-        """The rows and columns `indices` of `source`, each read once."""
+    def read(source: Sliceable, indices: Sequence[np.ndarray], planes: Box = ()) -> "WindowCache":
+        """The rows and columns `indices` of some or all of the planes of `source`, each read once."""
         places = list(product(runs(indices[0]), runs(indices[1])))
-        return WindowCache(places, [np.asarray(source[slices(place)]) for place in places])
+        return WindowCache(places, [read(source, (*slices(place), *planes)) for place in places])
 
     def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
         rows, cols = key

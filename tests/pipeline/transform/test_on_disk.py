@@ -10,7 +10,7 @@ from zarr.storage import LocalStore
 
 from subband.filters import load_bank
 from subband.pipeline import decompose, reconstruct
-from subband.pipeline.transform import on_disk
+from subband.pipeline.transform import zarr_arrays
 from subband.pipeline.transform.on_disk import decompose_on_disk, empty_bands, reconstruct_on_disk, to_samples
 
 
@@ -71,7 +71,7 @@ def test_each_chunk_is_written_once_and_reads_are_the_size_of_a_tile(tmp_path, p
             return photo[key]
 
     monkeypatch.setattr(LocalStore, "set", counted)
-    monkeypatch.setattr(on_disk, "CHUNK", 24)
+    monkeypatch.setattr(zarr_arrays, "CHUNK", 24)
     shares = []
     bands = decompose_on_disk(Reader(), "cdf97", tmp_path, levels=2, tile=100, advance=shares.append)
     np.testing.assert_array_equal(reconstruct_on_disk(bands, tmp_path, dtype=np.uint8, tile=100)[:], photo)
@@ -112,9 +112,8 @@ def test_integers_are_rounded_and_clipped():
 @pytest.mark.parametrize(
     ("pixels", "options", "message"),
     [
-        (np.full((20, 20), np.nan), {}, "NaN"),
-        (np.zeros(20), {}, "rows, cols"),
-        (np.zeros((20, 20), complex), {}, "real numbers"),
+        (np.full((20, 20), np.inf), {}, "infinite"),
+        (np.zeros((20, 20), complex), {"precision": "float32"}, "precision"),
         (np.zeros((20, 20)), {"tile": 2}, "tile"),
         (np.zeros((20, 20)), {"precision": "int8"}, "precision"),
     ],

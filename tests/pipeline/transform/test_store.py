@@ -116,7 +116,7 @@ def test_a_chunk_lost_after_opening_is_an_error_too(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "store format 2"),
+        ({"version": 3}, "store format 3"),
         ({"dtype": "object"}, "'dtype' is not valid"),
         ({"shape": [10**9, 10**9, 3]}, "should be"),
         ({"channel_axis": None}, "channel axis"),
