@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subband.filters.bank import Scheme
-from subband.filters.design_file import fingerprint as content
+from subband.filters.values import content
 from subband.pipeline.transform.axes import Axes as Axes
 from subband.pipeline.transform.axes import is_lazy, unwrap
 from subband.pipeline.transform.band_arithmetic import BandArithmetic, Operation

@@ -9,6 +9,7 @@ from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from subband.pipeline.transform.stage import Region, Span, slices
@@ -29,6 +30,11 @@ def bounds_of(sizes: Sequence[int]) -> list[int]:
 def blocks_over(bounds: Sequence[int], span: Span) -> range:
     """The chunks along an axis that a span touches."""
     return range(bisect_right(bounds, span[0]) - 1, bisect_right(bounds, span[1] - 1))
+
+
+def stacked(name: str, layer: Graph, sources: Sequence[Any]) -> HighLevelGraph:
+    """A layer on top of the graphs of some dask arrays."""
+    return HighLevelGraph.from_collections(name, layer, sources)
 
 
 def listed(*values: Any) -> tuple[Any, ...]:

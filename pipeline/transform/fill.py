@@ -96,7 +96,7 @@ def _spread(totals: Totals) -> np.ndarray:
     """For each cell of one plane, a mean of the known samples that favours the nearest; 0 if none is within reach."""
     from scipy.ndimage import gaussian_filter
 
-    blurred = sum(
+    blurred: Any = sum(
         weight * gaussian_filter(totals, width, mode="constant", radius=min(4 * width, FAR // CELL), axes=(0, 1))
         for width, weight in _GAUSSIANS.items()
     )
@@ -150,16 +150,17 @@ def fill_region(
     rows, cols = ([start + cut for cut in cuts(stop - start, _PIECE, CELL)] for start, stop in region)
 
     def fill_plane(plane: tuple[int, ...]) -> None:
-        spread = cache(lambda: _spread(far_totals()[:, :, *plane]))
+        index: Any = (slice(None), slice(None), *plane)
+        spread = cache(lambda: _spread(far_totals()[index]))
 
         def estimates(window: Region) -> np.ndarray:
             return spread()[within(cells_of(window), cells_of(far))]
 
         for piece in regions(rows, cols):
-            target = result[*within(piece, region), *plane]
+            target = result[index][within(piece, region)]
             if (holes := np.isnan(target)).any():
                 window = widened(piece, NEAR, shape)
-                samples = near[*within(window, held), *plane].astype(wide)
+                samples = near[index][within(window, held)].astype(wide)
                 unknown = np.isnan(samples)
                 samples[unknown] = 0
                 filled = _interpolate(samples, (~unknown).astype(np.int16), _OCTAVES, partial(estimates, window))

@@ -12,16 +12,15 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from subband.filters.bank import Synthesis
-from subband.filters.design_file import fingerprint
 from subband.filters.lattice import Pair
+from subband.filters.values import content
 from subband.pipeline.transform import eager, lazy_fill
 from subband.pipeline.transform.axes import Axes, is_lazy
 from subband.pipeline.transform.bands import Bands
-from subband.pipeline.transform.chunk_windows import Block, Chunks, ChunkWindows, Graph, listed, picked
+from subband.pipeline.transform.chunk_windows import Block, Chunks, ChunkWindows, Graph, listed, picked, stacked
 from subband.pipeline.transform.missing import Missing, SampleLimit, may_be_missing
 from subband.pipeline.transform.plan import Path, Plan
 from subband.pipeline.transform.stage import Region, Span, Stage, cuts, runs
@@ -47,9 +46,8 @@ def _tiles(stage: Stage, tile: Pair) -> list[list[Span]]:
 
 
 def _token(stage: Stage, *rest: Any) -> str:
-    bank = stage.bank
     settings = type(stage).__name__, stage.shape, stage.grid, stage.boundary, stage.dtype, stage.tolerance
-    return tokenize(fingerprint(bank), bank.period, bank.response(0.3, 0.7), repr((settings, rest)))
+    return tokenize(content(stage.bank), repr((settings, rest)))
 
 
 def _chunk_source(arrays: Sequence[da.Array]) -> Callable[[Block], Task]:
@@ -128,9 +126,7 @@ class InDask:
         self, name: str, layer: Graph, sources: Sequence[da.Array], chunks: Chunks, dtype: np.dtype | type
     ) -> da.Array:
         meta = np.empty((0,) * (2 + len(self.plane_chunks)), dtype)
-        return da.Array(
-            HighLevelGraph.from_collections(name, layer, sources), name, (*chunks, *self.plane_chunks), meta=meta
-        )
+        return da.Array(stacked(name, layer, sources), name, (*chunks, *self.plane_chunks), meta=meta)
 
     def fill(self, image: da.Array) -> tuple[da.Array, Missing | None]:
         image = self._chunked(image)

@@ -10,10 +10,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from subband.pipeline.transform.chunk_windows import ChunkWindows, Graph, blocks_over, bounds_of, picked
+from subband.pipeline.transform.chunk_windows import ChunkWindows, Graph, blocks_over, bounds_of, picked, stacked
 from subband.pipeline.transform.fill import FAR, NEAR, Totals, add_totals, as_nan, cell_totals, fill_region, widened
 from subband.pipeline.transform.missing import Missing, SampleLimit, any_flags, missing_flags, no_flags, restore_missing
 from subband.pipeline.transform.stage import Region, slices
@@ -78,10 +77,10 @@ def fill(image: da.Array, limit: SampleLimit) -> tuple[da.Array, Missing]:
             for j, cols in enumerate(pairwise(groups[1])):
                 key = (group, i, j, *plane)
                 fills[key] = Task(key, _merge, (rows, cols), *_references(scan, bounds, (rows, cols), plane))
-    scanned = da.Array(HighLevelGraph.from_collections(scan, scans, [image]), scan, image.chunks, object)
+    scanned = da.Array(stacked(scan, scans, [image]), scan, image.chunks, object)
 
     def collection(name: str, layer: Graph, dtype: Any) -> da.Array:
-        graph = HighLevelGraph.from_collections(name, layer, [scanned])
+        graph = stacked(name, layer, [scanned])
         return da.Array(graph, name, image.chunks, meta=np.empty((0,) * image.ndim, dtype))
 
     result = collection(filled, fills | windows.strip_tasks(), limit.precision)
@@ -103,4 +102,4 @@ def restore(image: da.Array, missing: Missing) -> da.Array:
     for block in np.ndindex(image.numblocks):
         sources = TaskRef((image.name, *block)), TaskRef((flags.name, *block))
         layer[name, *block] = Task((name, *block), restore_missing, *sources, missing.masked, missing.fill_value)
-    return da.Array(HighLevelGraph.from_collections(name, layer, [image, flags]), name, image.chunks, meta=meta)
+    return da.Array(stacked(name, layer, [image, flags]), name, image.chunks, meta=meta)

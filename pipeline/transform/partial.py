@@ -77,7 +77,7 @@ def _covering(stage: Stage, indices: _Indices) -> list[Region]:
         last = max(extent // period - 1, 0)
         units = runs(np.minimum((index + margin) // period, last))
         spans.append([(start * period, extent if stop > last else stop * period) for start, stop in units])
-    return list(product(*spans))
+    return list(product(spans[0], spans[1]))
 
 
 def _needs(

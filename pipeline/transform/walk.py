@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from subband.pipeline.transform.plan import Key, Path, Plan
 from subband.pipeline.transform.stage import Stage
@@ -43,9 +43,9 @@ def ascend(
     `merge` turns the values of a stage's channels into one for its input. It is given None for a channel that has
     none of `bands` below it, and a stage that has none at all is passed over.
     """
-    values = {plan.bands[key]: value for key, value in bands.items()}
+    values: dict[Path, Any] = {plan.bands[key]: value for key, value in bands.items()}
     for path, stage in reversed(plan.stages.items()):
         children = plan.children(path)
         if path[: len(top)] == top and any(child in values for child in children):
-            values[path] = merge(path, stage, [values.pop(child, None) for child in children])  # type: ignore[arg-type]
+            values[path] = merge(path, stage, [values.pop(child, None) for child in children])
     return values[top]
