@@ -86,8 +86,8 @@ def read_table(path: Path, mark: DecimalMark | None = None) -> Table:
     return parse_table(read_text(path, LARGEST_FILE), str(path), mark)
 
 
-def parse_table(text: str, source: str, mark: DecimalMark | None = None) -> Table:
-    """Split text at whichever delimiter leaves the most numbers whole, and find its decimal mark unless it is given.
+def parse_table(text: str, source: str, mark: DecimalMark | None = None, delimiter: str | None = None) -> Table:
+    """Split text into cells. Unless given, the delimiter is the one that leaves the most numbers whole.
 
     >>> table = parse_table("Taps\\n0,25; −0,5", "pasted")
     >>> [table.number(cell) for cell in table.rows[1].cells]
@@ -96,7 +96,7 @@ def parse_table(text: str, source: str, mark: DecimalMark | None = None) -> Tabl
     text = _INVISIBLE.sub("", text)
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = hint[1], text[hint.end() - 1 :]
-    else:
+    elif delimiter is None:
         delimiter = _find_delimiter("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]), source, mark)
     rows = _split(text, delimiter, source)
     return Table(source, rows, mark or _find_mark(rows, source))
