@@ -4,7 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 TRUNCATED = "the file is truncated"
 
@@ -12,11 +14,32 @@ _decoding = ContextVar("decoding", default=False)
 
 
 class ImageError(ValueError):
-    """An image cannot be read or written. The message names the file and the cause."""
+    """An image cannot be read or written. The message names the file and the cause.
+
+    Examples
+    --------
+    >>> from subband.datasets import read_image
+    >>> try:
+    ...     read_image("missing.png")
+    ... except ImageError as error:
+    ...     print(error)
+    missing.png: no such file or directory
+    """
 
 
 class Refusal(Exception):
     """A cause in plain words, to which `reading` adds the file's name."""
+
+
+def import_extra(module: str, format_name: str, extra: str) -> Any:
+    """The library that reads a format, or a refusal that names the extra which brings it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise Refusal(
+            f"reading {format_name} needs {package}; install it with pip install 'subband[{extra}]'"
+        ) from None
 
 
 def _outside_decoding(record: logging.LogRecord) -> bool:

@@ -1,5 +1,7 @@
 """Turn files, folders and glob patterns into a list of images with distinct names."""
 
+from __future__ import annotations
+
 import glob
 import itertools
 import json
@@ -11,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from subband.datasets.formats import looks_like_image
+from subband.datasets.ome_zarr import image_groups
 from subband.files import is_zarr_store
 
 OUTPUT_MARKER = ".subband-output"
@@ -20,7 +23,21 @@ _StrPath = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class ImageFile:
-    """Where an image is, and the relative name, such as `sub/a.png`, that stands for it in tables and outputs."""
+    """Where an image is, and the relative name, such as `sub/a.png`, that stands for it in tables and outputs.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file, or the folder of a zarr image.
+    name : str
+        Unlike the name of any other image of the same search, even where case is ignored.
+
+    Examples
+    --------
+    >>> from subband.datasets import sample_images
+    >>> sample_images()[0].name
+    'astronaut.png'
+    """
 
     path: Path
     name: str
@@ -28,7 +45,22 @@ class ImageFile:
 
 @dataclass(frozen=True)
 class Found:
-    """The images among some inputs, and what was passed over. A folder that was not entered is one entry."""
+    """The images among some inputs, and what was passed over.
+
+    Attributes
+    ----------
+    images : list of ImageFile
+        In the order of the inputs, and sorted within a folder.
+    skipped : list of pathlib.Path
+        Files that are not images, and folders that were not entered, each as one entry.
+
+    Examples
+    --------
+    >>> from subband.datasets import sample_images
+    >>> found = find_images(sample_images()[0].path)
+    >>> len(found.images), found.skipped
+    (1, [])
+    """
 
     images: list[ImageFile]
     skipped: list[Path]
@@ -40,8 +72,29 @@ def find_images(inputs: _StrPath | Iterable[_StrPath], *, exclude: Iterable[_Str
     A file that is named outright is always listed. Any other is listed if its extension or its content is that of an
     image, unless it is hidden, under one of the paths in `exclude`, or in a folder of results.
 
-    Raises:
-        ValueError: An input does not exist, or a pattern matches nothing.
+    Parameters
+    ----------
+    inputs : str, path-like or iterable of them
+        Files, folders, and patterns such as ``scans/**/*.tif``.
+    exclude : iterable of str or path-like, optional
+        Folders and files to pass over, unless they hold the whole input.
+
+    Returns
+    -------
+    Found
+        The images, with distinct names, and what was skipped.
+
+    Raises
+    ------
+    ValueError
+        An input does not exist, or a pattern matches nothing.
+
+    Examples
+    --------
+    >>> from subband.datasets import sample_images
+    >>> folder = sample_images()[0].path.parent
+    >>> [image.name for image in find_images(folder / "chessboard_*.png").images]
+    ['chessboard_GRAY.png', 'chessboard_RGB.png']
     """
     given = list(dict.fromkeys(_as_list(inputs)))
     search = _Search([_real(Path(path)) for path in _as_list(exclude)])
@@ -114,7 +167,7 @@ class _Search:
             # A link back up the tree would loop, or take in the input's neighbours.
             if not (path.is_symlink() and _real(root).is_relative_to(_real(path))):
                 self.folder(path, root, named=named)
-        elif _is_zarr_array(path) if is_folder else looks_like_image(path):
+        elif (_is_zarr_array(path) or image_groups(path)) if is_folder else _is_image_file(path):
             self.add(path, len(path.relative_to(root).parts) + named)
         else:
             self.skip(path)
@@ -133,6 +186,12 @@ class _Search:
             above = (root / parent for parent in reversed(match.parents[:-1]))
             closed = (folder for folder in above if self.is_set_aside(folder, root) or is_zarr_store(folder))
             self.visit(next(closed, root / match), root, named=False)
+
+
+def _is_image_file(path: Path) -> bool:
+    """GDAL keeps an image's overviews and mask beside it, as TIFF files that are no images of their own."""
+    is_companion = path.suffix.lower() in (".ovr", ".msk") and os.path.lexists(path.with_suffix(""))
+    return not is_companion and looks_like_image(path)
 
 
 def _is_zarr_array(store: Path) -> bool:

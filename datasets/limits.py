@@ -1,5 +1,6 @@
 """Refuse a header that claims too many pixels, before anything is allocated for them."""
 
+import math
 from pathlib import Path
 
 from subband.datasets.errors import Refusal
@@ -17,7 +18,8 @@ _CHANNELS_PER_PIXEL = 4
 def check_size(path: Path, source: StoredImage, *, in_pieces: bool, max_pixels: int | None) -> None:
     """Apply `max_pixels` or, if that is None, the default limits."""
     weight = -(-source.channels // _CHANNELS_PER_PIXEL)
-    pixels = source.rows * source.cols * weight
+    planes = math.prod(source.leading)
+    pixels = source.rows * source.cols * planes * weight
     at_once = max((source.piece or 0) * weight, 0 if in_pieces else pixels)
     # Only a file that is complete and read in pieces may be as sparse as it likes.
     expected = pixels if source.truncated else at_once
@@ -33,6 +35,7 @@ def check_size(path: Path, source: StoredImage, *, in_pieces: bool, max_pixels: 
         excess = None
     if excess:
         raise Refusal(
-            f"the header claims {source.cols}×{source.rows} pixels, more than {excess}; "
+            f"the header claims {f'{planes} planes of ' * (planes > 1)}{source.cols}×{source.rows} pixels, "
+            f"more than {excess}; "
             f"if the file is sound, raise the limit with --max-pixels {pixels} (max_pixels= in Python)"
         )

@@ -1,17 +1,22 @@
-"""JPEG, GIF, BMP and WebP: the formats of 8 bits a sample, through Pillow and imageio."""
+"""JPEG, GIF, BMP, WebP, AVIF and the frames of animations, through Pillow."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
-from PIL import BmpImagePlugin, GifImagePlugin, ImageFile, JpegImagePlugin, WebPImagePlugin
+from PIL import BmpImagePlugin, GifImagePlugin, ImageFile, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
 
 from subband.datasets.colour import cmyk_to_rgb, is_grey
+from subband.datasets.metadata import from_density, from_profile, profile_bytes
 from subband.datasets.orientation import exif_orientation
-from subband.datasets.source import StoredImage, first_of, whole
+from subband.datasets.pieces import OutputImage
+from subband.datasets.source import Planes, StoredImage, peak_of_depth, whole, whole_planes
 
+_AV1_HIGH_DEPTH, _AV1_TWELVE_BITS, _AV1_GREY = 0x40, 0x20, 0x10
+_AVIF_HEAD_BYTES = 1 << 20
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
@@ -30,13 +35,42 @@ def _is_grey(image: ImageFile.ImageFile) -> bool:
     return is_grey(np.frombuffer(bytes(entries), np.uint8).reshape(-1, len(layout))[:, :3])
 
 
+def _frames(path: Path, plugin: type[ImageFile.ImageFile]) -> Planes | None:
+    """The frames of an animation, each as it is shown on top of those before it."""
+    with _opened(path, plugin) as image:
+        count = getattr(image, "n_frames", 1)
+        # Any frame of a GIF may bring colours that the first has not.
+        colours = 1 if image.format != "GIF" and _is_grey(image) else 3
+        channels = colours + (image.mode in ("LA", "RGBA") or "transparency" in image.info)
+
+    def decode() -> list[np.ndarray]:
+        frames = []
+        with _opened(path, plugin) as image:
+            for number in range(count):
+                image.seek(number)
+                frames.append(np.array(image.convert(_MODES[channels])))
+        return frames
+
+    frames = Planes(shape=(count,), axes="T", read=whole_planes(decode), called="frames", channels=channels)
+    return frames if count > 1 else None
+
+
+def png_frames(path: Path) -> Planes | None:
+    """The frames of an animated PNG file."""
+    return _frames(path, PngImagePlugin.PngImageFile)
+
+
 def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> StoredImage:
     with _opened(path, plugin) as image:
         cols, rows = image.size
         has_alpha = image.mode in ("LA", "RGBA") or "transparency" in image.info
         channels = (1 if _is_grey(image) else 3) + has_alpha
         orientation = exif_orientation(image.info.get("exif", b""))
-        frames = getattr(image, "n_frames", 1)
+        is_animated = getattr(image, "is_animated", False)
+        metadata = from_profile(image.info.get("icc_profile"), channels)
+        if unit := {1: "inch", 2: "cm"}.get(image.info.get("jfif_unit", 0)):
+            across, down = image.info["jfif_density"]
+            metadata |= from_density(across, down, unit)
 
     def decode() -> np.ndarray:
         with _opened(path, plugin) as image:
@@ -52,7 +86,8 @@ def _describe(path: Path, plugin: type[ImageFile.ImageFile]) -> StoredImage:
         read=whole(decode),
         orientation=orientation,
         has_alpha=has_alpha,
-        notices=first_of(frames, "frames"),
+        metadata=metadata,
+        planes=_frames(path, plugin) if is_animated else None,
     )
 
 
@@ -62,7 +97,7 @@ def open_jpeg(path: Path) -> StoredImage:
 
 
 def open_gif(path: Path) -> StoredImage:
-    """Describe the first frame of a GIF file."""
+    """Describe a GIF file."""
     return _describe(path, GifImagePlugin.GifImageFile)
 
 
@@ -72,16 +107,41 @@ def open_compressed_bmp(path: Path) -> StoredImage:
 
 
 def open_webp(path: Path) -> StoredImage:
-    """Describe the first frame of a WebP file."""
+    """Describe a WebP file."""
     return _describe(path, WebPImagePlugin.WebPImageFile)
 
 
-def write_bmp(path: Path, pixels: np.ndarray, peak: float | None) -> None:
+def open_avif(path: Path) -> StoredImage:
+    """Describe an AVIF file. Pillow gives only 8 bits, so deeper samples come from imagecodecs."""
+    import imagecodecs
+    from PIL import AvifImagePlugin
+
+    image = _describe(path, AvifImagePlugin.AvifImageFile)
+    with path.open("rb") as file:
+        configuration = re.search(rb"av1C\x81.(.)", file.read(_AVIF_HEAD_BYTES), re.DOTALL)
+    flags = configuration[1][0] if configuration else 0
+    if not flags & (_AV1_HIGH_DEPTH | _AV1_GREY):
+        return image
+    bits = 8 if not flags & _AV1_HIGH_DEPTH else 12 if flags & _AV1_TWELVE_BITS else 10
+    dtype, channels = np.dtype(np.uint8 if bits == 8 else np.uint16), (1 if flags & _AV1_GREY else 3) + image.has_alpha
+    planes = image.planes and replace(
+        image.planes, read=whole_planes(lambda: imagecodecs.avif_decode(path.read_bytes())), channels=None
+    )
+    read = whole(lambda: imagecodecs.avif_decode(path.read_bytes(), index=0))
+    return replace(image, channels=channels, dtype=dtype, read=read, peak=peak_of_depth(bits, dtype), planes=planes)
+
+
+def write_bmp(path: Path, image: OutputImage) -> None:
     """Write a BMP file, which has no place for the peak."""
-    iio.imwrite(path, pixels, plugin="pillow", extension=".bmp")
+    import imageio.v3 as iio
+
+    iio.imwrite(path, image.whole(), plugin="pillow", extension=".bmp")
 
 
-def write_webp(path: Path, pixels: np.ndarray, peak: float | None) -> None:
+def write_webp(path: Path, image: OutputImage) -> None:
     """Write lossless WebP, which has no place for the peak."""
+    import imageio.v3 as iio
+
     # Without `exact`, the encoder changes the colour of transparent pixels.
-    iio.imwrite(path, pixels, plugin="pillow", extension=".webp", lossless=True, exact=True)
+    options = {"lossless": True, "exact": True, "icc_profile": profile_bytes(image.metadata)}
+    iio.imwrite(path, image.whole(), plugin="pillow", extension=".webp", **options)

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import imagecodecs
@@ -9,12 +10,16 @@ import numpy as np
 
 from subband.datasets.colour import is_grey
 from subband.datasets.errors import TRUNCATED, Refusal
+from subband.datasets.metadata import from_density, from_profile, png_density, profile_bytes
 from subband.datasets.orientation import exif_orientation
-from subband.datasets.source import StoredImage, first_of, noted_peak, peak_note, whole
+from subband.datasets.pieces import OutputImage
+from subband.datasets.source import Metadata, StoredImage, first_of, noted_peak, peak_note, whole
 
 _SIGNATURE_BYTES = 8
 _HEADER_END = 33
-_METADATA = (b"IHDR", b"PLTE", b"tRNS", b"eXIf", b"acTL", b"tEXt")
+_METADATA = (b"IHDR", b"PLTE", b"tRNS", b"eXIf", b"acTL", b"tEXt", b"iCCP", b"pHYs")
+_LARGEST_PROFILE = 2**24
+_PER_METRE = 1
 _PALETTE, _HAS_COLOUR, _HAS_ALPHA = 3, 2, 4
 
 
@@ -35,8 +40,19 @@ def _metadata(path: Path) -> tuple[dict[bytes, bytes], bool]:
     return chunks, False
 
 
+def _facts(chunks: dict[bytes, bytes], colours: int) -> Metadata:
+    metadata: Metadata = {}
+    with suppress(zlib.error):
+        packed = chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]
+        metadata |= from_profile(zlib.decompressobj().decompress(packed, _LARGEST_PROFILE), colours)
+    with suppress(struct.error):
+        across, down, unit = struct.unpack(">IIB", chunks.get(b"pHYs", b""))
+        metadata |= from_density(across, down, "m") if unit == _PER_METRE else {}
+    return metadata
+
+
 def open_png(path: Path) -> StoredImage:
-    """Describe a PNG file, or the still image of an animated one."""
+    """Describe a PNG file, which may be animated."""
     chunks, complete = _metadata(path)
     if b"IHDR" not in chunks:
         raise Refusal(TRUNCATED)
@@ -54,6 +70,12 @@ def open_png(path: Path) -> StoredImage:
             pixels = np.dstack([pixels, np.full((rows, cols), np.iinfo(pixels.dtype).max, pixels.dtype)])
         return pixels
 
+    frames, planes = int.from_bytes(chunks.get(b"acTL", b"")[:4]), None
+    # Pillow, which composes the frames, would keep only 8 bits of colour.
+    if frames > 1 and bits <= 8 and complete:
+        from subband.datasets.pillow import png_frames
+
+        planes = png_frames(path)
     return StoredImage(
         rows=rows,
         cols=cols,
@@ -63,18 +85,26 @@ def open_png(path: Path) -> StoredImage:
         orientation=exif_orientation(chunks.get(b"eXIf", b"")),
         peak=noted_peak(chunks.get(b"tEXt", b"").decode("latin-1")),
         has_alpha=has_alpha,
-        notices=first_of(int.from_bytes(chunks.get(b"acTL", b"")[:4]), "frames"),
+        notices=() if planes else first_of(frames, "frames"),
+        metadata=_facts(chunks, colours),
+        planes=planes,
         truncated=not complete,
     )
 
 
-def write_png(path: Path, pixels: np.ndarray, peak: float | None) -> None:
-    """Write a PNG file, with the peak in a comment."""
+def write_png(path: Path, image: OutputImage) -> None:
+    """Write a PNG file, with its colour profile and pixel size, and the peak in a comment."""
+    chunks = []
     # The sBIT chunk cannot record the peak: it says that the samples were scaled up to the full range.
-    encoded = memoryview(imagecodecs.png_encode(pixels, level=3))
+    if image.peak is not None:
+        chunks.append(b"tEXtComment\0" + peak_note(image.peak).encode())
+    if profile := profile_bytes(image.metadata):
+        chunks.append(b"iCCPICC profile\0\0" + zlib.compress(profile))
+    if per_metre := png_density(image.metadata):
+        chunks.append(b"pHYs" + struct.pack(">IIB", *per_metre, _PER_METRE))
+    encoded = memoryview(imagecodecs.png_encode(image.whole(), level=3))
     with path.open("wb") as file:
         file.write(encoded[:_HEADER_END])
-        if peak is not None:
-            chunk = b"tEXtComment\0" + peak_note(peak).encode()
+        for chunk in chunks:
             file.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
         file.write(encoded[_HEADER_END:])

@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM, plain and raw. Pillow would rescale the samples, and keep 8 bits of colour."""
+"""PBM, PGM, PPM and PFM, plain and raw. Pillow would rescale the samples, and keep 8 bits of colour."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from subband.datasets.errors import TRUNCATED, Refusal
+from subband.datasets.pieces import OutputImage
 from subband.datasets.raw import RawSamples
 from subband.datasets.source import StoredImage, whole
 
@@ -13,7 +14,9 @@ _COMMENT = rb"#[^\r\n]*+"
 _FIELD = rb"(?:\s|" + _COMMENT + rb")++(\d++)"
 _END = rb"(?:" + _COMMENT + rb")?\s"
 HEADER = re.compile(rb"P[14]" + 2 * _FIELD + _END + rb"|P[2356]" + 3 * _FIELD + _END)
+_FLOAT_HEADER = re.compile(rb"P([Ff])\s+(\d+)\s+(\d+)\s+([-+.\deE]+)(?:\r\n|\s)")
 _LONGEST_HEADER = 1 << 16
+_BOTTOM_UP = 4
 
 
 def open_pnm(path: Path) -> StoredImage:
@@ -58,6 +61,27 @@ def open_pnm(path: Path) -> StoredImage:
     )
 
 
+def open_pfm(path: Path) -> StoredImage:
+    """Describe a PFM file. Of its scale only the sign is used, which gives the byte order."""
+    with path.open("rb") as file:
+        header = _FLOAT_HEADER.match(file.read(_LONGEST_HEADER))
+    if header is None:
+        raise Refusal("the PFM header is truncated or damaged")
+    rows, cols, channels = int(header[3]), int(header[2]), 3 if header[1] == b"F" else 1
+    stored = np.dtype("<f4" if float(header[4]) < 0 else ">f4")
+    raw = RawSamples(path.absolute(), header.end(), (1, rows, cols, channels), stored)
+    return StoredImage(
+        rows=rows,
+        cols=cols,
+        channels=channels,
+        dtype=stored,
+        read=raw.read,
+        piece=1,
+        orientation=_BOTTOM_UP,
+        truncated=raw.truncated,
+    )
+
+
 def _continues(raw: RawSamples) -> bool:
     """Whether another image follows this one."""
     if raw.truncated:
@@ -67,8 +91,9 @@ def _continues(raw: RawSamples) -> bool:
         return HEADER.match(file.read(_LONGEST_HEADER).lstrip()) is not None
 
 
-def write_pnm(path: Path, pixels: np.ndarray, peak: float | None) -> None:
+def write_pnm(path: Path, image: OutputImage) -> None:
     """Write raw PGM or PPM. The peak is the header's largest sample, where that keeps the depth and the values."""
+    pixels, peak = image.whole(), image.peak
     maxval = np.iinfo(pixels.dtype).max
     if peak is not None and peak == int(peak) and max(int(pixels.max()), (maxval >> 8) + 1) <= peak < maxval:
         maxval = int(peak)

@@ -1,7 +1,8 @@
 """Windows of uncompressed samples in a file."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,14 @@ class RawSamples:
         """Whether the file ends before the array does."""
         planes, rows, cols, samples = self.shape
         return self.path.stat().st_size < self.offset + planes * rows * cols * samples * self.dtype.itemsize
+
+    def image(self, number: int) -> "RawSamples":
+        """One of the arrays of the same shape that follow each other in the file, of which this is number 0."""
+        return replace(self, offset=self.offset + number * math.prod(self.shape) * self.dtype.itemsize)
+
+    def read_image(self, number: int, rows: slice, cols: slice) -> np.ndarray:
+        """A window of `image(number)`."""
+        return self.image(number).read(rows, cols)
 
     def _runs(self, block: np.ndarray, top: int, left: int) -> Iterator[tuple[int, memoryview]]:
         """Each stretch of `block` that is contiguous in the file, with its position there."""

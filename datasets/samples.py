@@ -9,7 +9,23 @@ _NAMES = ("astronaut.png", "brick.png", "camera.png", "chelsea.png", "grass.png"
 
 
 def sample_images() -> list[ImageFile]:
-    """Two colour photographs, a grey one and two grey textures. `skimage.data` gives their credits and terms."""
+    """List two colour photographs, a grey one and two grey textures, which need no download.
+
+    Returns
+    -------
+    list of ImageFile
+        Files of scikit-image. `skimage.data` gives their credits and terms.
+
+    Raises
+    ------
+    ValueError
+        scikit-image was installed without them.
+
+    Examples
+    --------
+    >>> [image.name for image in sample_images()]
+    ['astronaut.png', 'brick.png', 'camera.png', 'chelsea.png', 'grass.png']
+    """
     package = find_spec("skimage")
     folder = Path(package.origin).parent / "data" if package and package.origin else None
     if folder is None or not all((folder / name).is_file() for name in _NAMES):

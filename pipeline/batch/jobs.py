@@ -14,9 +14,8 @@ from typing import ClassVar
 import numpy as np
 
 from subband.datasets import OUTPUT_MARKER, ImageError, ImageFile, default_suffix, find_images
-from subband.datasets.errors import reading
-from subband.datasets.formats import looks_like_image, open_source
-from subband.datasets.windows import sample_type
+from subband.datasets.formats import looks_like_image
+from subband.datasets.reading import read_header
 from subband.datasets.writing import format_for
 from subband.files import is_zarr_store, refuse_overwrite
 from subband.pipeline.cli.messages import EXPECTED
@@ -56,9 +55,8 @@ class Conversion(ABC):
 
     def layout(self, path: Path) -> Layout:
         """What the header of an input says of its image."""
-        with reading(path):
-            source = open_source(path)
-            return source.shape, sample_type(source.dtype)
+        header = read_header(path)
+        return header.shape, header.dtype
 
     @abstractmethod
     def convert(self, job: Job, advance: Callable[[float], None] | None) -> Done: ...
@@ -149,7 +147,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def _objection(path: Path, layout: Layout) -> str | None:
     try:
-        format_for(path, layout[1], layout[0])
+        format_for(path, layout[1], layout[0], "YXS"[: len(layout[0])])
     except ImageError as error:
         return str(error)
     return None

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -23,17 +24,25 @@ def noise():
 def reads_as():
     """Check a file against the expected pixels: whole, through dask, and by windows of a pickled reader."""
 
-    def check(path, expected):
-        image = read_image(path)
-        np.testing.assert_array_equal(image.pixels, expected, strict=True)
+    def same(actual, expected):
+        assert np.ma.isMaskedArray(actual) == np.ma.isMaskedArray(expected)
+        np.testing.assert_array_equal(np.ma.getmaskarray(actual), np.ma.getmaskarray(expected))
+        np.testing.assert_array_equal(np.ma.filled(actual, 0), np.ma.filled(expected, 0), strict=True)
+
+    def check(path, expected, axes=None):
+        stack = axes is not None
+        image = read_image(path, stack=stack)
+        same(image.pixels, expected)
         assert image.pixels.flags.writeable
-        assert image_shape(path) == expected.shape
-        lazy = read_image(path, lazy=True)
-        np.testing.assert_array_equal(lazy.pixels.compute(scheduler="synchronous"), expected, strict=True)
+        assert image_shape(path, stack=stack) == expected.shape
+        assert image.axes == (axes or "YXS"[: expected.ndim])
+        assert json.loads(json.dumps(image.metadata, allow_nan=False)) == image.metadata
+        lazy = read_image(path, stack=stack, lazy=True)
+        same(lazy.pixels.compute(scheduler="synchronous"), expected)
         assert (lazy.peak, lazy.has_alpha) == (image.peak, image.has_alpha)
-        reader = pickle.loads(pickle.dumps(open_image(path).pixels))
-        for window in np.s_[1:19, 3:18], np.s_[-4:, -3:], np.s_[2:5, :], np.s_[:1, 7:7]:
-            np.testing.assert_array_equal(reader[window], expected[window], strict=True)
+        reader = pickle.loads(pickle.dumps(open_image(path, stack=stack).pixels))
+        for window in np.s_[1:19, 3:18], np.s_[-4:, -3:], np.s_[2:5, :], np.s_[:1, 7:7], np.s_[-1, ..., ::-2]:
+            same(reader[window], expected[window])
         return image
 
     return check

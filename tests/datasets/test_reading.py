@@ -213,7 +213,7 @@ def test_signed_and_float_samples_are_untouched(tmp_path, noise, reads_as, dtype
     assert (image.peak, image.peak_source, image.notices) == (peak, source, ())
 
 
-@pytest.mark.parametrize("pixels", [np.uint16([[0, 4095]]), np.float32([[0, 255]]), np.int64([[0, 255]])])
+@pytest.mark.parametrize("pixels", [np.uint16([[0, 4095]]), np.int64([[0, 255]])])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_doubtful_peak_brings_a_notice_until_one_is_given(tmp_path, pixels, lazy):
     np.save(tmp_path / "a.npy", pixels)
@@ -247,14 +247,13 @@ def test_things_that_are_not_images(tmp_path):
             read_image(tmp_path / name)
 
 
-@pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (-np.inf, "infinite")])
-def test_samples_must_be_finite(tmp_path, value, cause):
+def test_samples_must_not_be_infinite(tmp_path):
     pixels = np.zeros((40, 40), np.float32)
-    pixels[35, 3] = value
+    pixels[35, 3], pixels[0, 0] = -np.inf, np.nan
     tifffile.imwrite(tmp_path / "a.tif", pixels, tile=(16, 16))
     reader = open_image(tmp_path / "a.tif").pixels
     for read in lambda: read_image(tmp_path / "a.tif"), lambda: reader[30:, 2:9]:
-        with pytest.raises(ImageError, match=f"a.tif: .*row 35, column 3 is {cause}"):
+        with pytest.raises(ImageError, match=r"a.tif: .*row 35, column 3 is infinite"):
             read()
 
 

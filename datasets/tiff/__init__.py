@@ -1,0 +1,1 @@
+"""TIFF and BigTIFF, with the conventions of GeoTIFF, GDAL, OME and ImageJ."""
