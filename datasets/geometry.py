@@ -21,11 +21,11 @@ def on_grid(metadata: Metadata, origin: tuple[float, float], step: tuple[float, 
     moved = copy.deepcopy(metadata)
     if origin == (0, 0) and step == (1, 1):
         return moved
-    for axis, start, factor in zip("YX", origin, step, strict=True):
+    for axis, shift, stride in zip("YX", origin, step, strict=True):
         if size := moved.get("pixel_size", {}).get(axis):
             if "ome" in moved or "origin" in moved:
-                moved.setdefault("origin", {})[axis] = moved.get("origin", {}).get(axis, 0.0) + start * size[0]
-            size[0] *= factor
+                moved.setdefault("origin", {})[axis] = moved.get("origin", {}).get(axis, 0.0) + shift * size[0]
+            size[0] *= stride
     # The formats below give the column first.
     start, factor = np.array(origin[::-1], float), np.array(step[::-1], float)
     if "geotiff" in moved:

@@ -29,7 +29,7 @@ def _open(path: Path) -> Any:
     plugins = [plugin for extension in extensions for plugin in extension.priority if plugin.islower()]
     for plugin in dict.fromkeys(["pillow", *plugins]):
         try:
-            return iio.imopen(path.absolute(), "r", plugin=plugin)
+            return iio.imopen(path.absolute(), "r", plugin=plugin)  # type: ignore[call-overload]
         except (OSError, ImportError):
             continue
     raise Refusal(_UNKNOWN)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, ImageFile, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
@@ -143,5 +144,5 @@ def write_webp(path: Path, image: OutputImage) -> None:
     import imageio.v3 as iio
 
     # Without `exact`, the encoder changes the colour of transparent pixels.
-    options = {"lossless": True, "exact": True, "icc_profile": profile_bytes(image.metadata)}
+    options: dict[str, Any] = {"lossless": True, "exact": True, "icc_profile": profile_bytes(image.metadata)}
     iio.imwrite(path, image.whole(), plugin="pillow", extension=".webp", **options)

@@ -160,7 +160,7 @@ def first_plane(path: Path, source: StoredImage) -> StoredImage:
     if source.only_as_stack:
         raise Refusal(source.only_as_stack)
     first, count = replace(source, planes=None, named_axes=None), math.prod(source.leading)
-    if not source.axes[len(source.leading) :].startswith("YX"):
+    if not source.axes[len(source.leading) :].startswith("YX") or "S" in source.axes[:-1]:
         view = FirstPlane(WindowReader(path, source), source.axes)
         rows, cols, channels = (*view.shape, 1)[:3]
         first = replace(first, rows=rows, cols=cols, channels=channels, orientation=1, read=partial(_read_view, view))

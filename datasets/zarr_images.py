@@ -138,6 +138,10 @@ def write_zarr(path: Path, image: OutputImage) -> None:
             mask = _create(path / _MASK, image, np.dtype(bool))
             for index, block in image.masks():
                 mask[index] = image.in_own_shape(block)
-    note = {"shape": list(image.shape), "mask": image.needs_mask, "metadata": {**image.metadata, "axes": image.axes}}
+    note: Any = {
+        "shape": list(image.shape),
+        "mask": image.needs_mask,
+        "metadata": {**image.metadata, "axes": image.axes},
+    }
     peak = {} if image.peak is None else {PEAK_KEY: float(image.peak)}
     (array if node is None else node).attrs.update({_IMAGE_KEY: note, **peak})

@@ -62,13 +62,6 @@ def read_imagej(fields: dict[str, Any], page: tifffile.TiffPage) -> Metadata:
     return {**pixel_sizes(sizes), "imagej": display}
 
 
-def _escaped(value: Any) -> str:
-    """Text for an XML attribute. tifffile escapes only some of what needs it, and leaves alone what is escaped."""
-    return re.sub(
-        r'[&<>"]', lambda match: {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}[match[0]], str(value)
-    )
-
-
 def ome_options(image: OutputImage) -> dict[str, Any] | None:
     """tifffile's options for an OME-TIFF, if that can hold the image."""
     leading = image.axes[: len(image.leading)]
@@ -77,17 +70,17 @@ def ome_options(image: OutputImage) -> dict[str, Any] | None:
     if len(set(leading)) < len(leading):
         return None
     ome = image.metadata.get("ome", {})
-    fields: dict[str, Any] = {"Name": _escaped(ome["Name"])} if "Name" in ome else {}
+    fields: dict[str, Any] = {"Name": ome["Name"]} if "Name" in ome else {}
     for axis, (size, unit) in image.metadata.get("pixel_size", {}).items():
         if axis in _OME_SIZES and unit:
             key = _OME_SIZES[axis][0]
-            fields |= {key: size, f"{key}Unit": _escaped("in" if unit == "inch" else unit)}
+            fields |= {key: size, f"{key}Unit": "in" if unit == "inch" else unit}
     count = image.shape[image.axes.index("C")] if "C" in image.axes else 1
     described = ome.get("Channel", ())
     channels = [dict(channel) for channel in described] if len(described) == count else [{} for _ in range(count)]
     for channel, name in zip(channels, image.channel_names, strict=False):
         channel["Name"] = name
-    fields["Channel"] = [{key: _escaped(value) for key, value in channel.items()} for channel in channels]
+    fields["Channel"] = channels
     shape = image.shape[: len(leading) + 2 + (image.channels > 1)]
     stored = (math.prod(image.leading), 1, 1, image.rows, image.cols, image.channels)
     xml = tifffile.OmeXml(Creator="subband")

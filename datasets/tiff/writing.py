@@ -59,7 +59,7 @@ def _extra_tags(image: OutputImage, peak_is_described: bool) -> list[tags.Tag]:
     return extra
 
 
-def _tiles(blocks: Iterable[np.ndarray], width: int) -> Iterator[np.ndarray]:
+def _tiles(blocks: Iterable[Any], width: int) -> Iterator[np.ndarray]:
     return (block[:, left : left + width] for block in blocks for left in range(0, block.shape[1], width))
 
 

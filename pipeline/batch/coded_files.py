@@ -11,8 +11,8 @@ import numpy as np
 from subband.datasets import ImageError, ImageFile, open_image, write_image
 from subband.files import atomic_path
 from subband.pipeline.batch.conversions import describe_pixels, in_pieces
+from subband.pipeline.batch.errors import describe
 from subband.pipeline.batch.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
-from subband.pipeline.cli.messages import describe
 from subband.pipeline.coding import codec
 from subband.pipeline.coding.container import MAGIC
 from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance

@@ -18,7 +18,7 @@ from subband.datasets.formats import looks_like_image
 from subband.datasets.reading import read_header
 from subband.datasets.writing import format_for
 from subband.files import is_zarr_store, refuse_overwrite
-from subband.pipeline.cli.messages import EXPECTED
+from subband.pipeline.batch.errors import EXPECTED
 
 Layout = tuple[tuple[int, ...], np.dtype]
 """The shape and the type of an image."""

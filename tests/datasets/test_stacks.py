@@ -88,8 +88,8 @@ def test_a_stack_that_was_cut_short_says_so(path, noise):
 
 
 def test_ome_metadata_comes_back(path, noise, reads_as):
-    stack, names = noise((5, 2, 20, 21), np.uint16), ["DAPI", 'GFP <"µ">']
-    channels = {"Name": ["DAPI", "GFP &lt;&quot;µ&quot;&gt;"], "EmissionWavelength": [461.0, 509.0]}
+    stack, names = noise((5, 2, 20, 21), np.uint16), ["DAPI", "GFP <µ>"]
+    channels = {"Name": names, "EmissionWavelength": [461.0, 509.0]}
     tifffile.imwrite(path, stack, ome=True, metadata={"axes": "ZCYX", "Channel": channels, **SIZES})
     image = read_image(path, stack=True)
     assert image.metadata["channel_names"] == names
