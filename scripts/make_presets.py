@@ -6,7 +6,16 @@ Coded images name presets by their coefficients: before one is changed, copy its
 import sys
 from typing import Any
 
+import numpy as np
+from scipy.optimize import brentq
+from skimage import data
+
+from subband.datasets.synthetic import seismic_section
+from subband.filters import Split, Tree, design_pqmf
 from subband.filters.catalogue import PRESETS, load_bank
+from subband.pipeline import decompose
+from subband.pipeline.coding.estimate import RateCurve
+from subband.pipeline.fitting.refinement import Problem, refine
 
 RECIPES: dict[str, dict[str, Any]] = {
     "qqmf-paper": {"family": "qqmf", "method": "paper"},
@@ -30,10 +39,30 @@ RECIPES: dict[str, dict[str, Any]] = {
 }
 
 
+def in_steps(image: np.ndarray, bpp: float) -> np.ndarray:
+    """A grey image in units of the step at which `cdf97` takes about this rate."""
+    curve = RateCurve(decompose(image, "cdf97"))
+    return ((image - image.mean()) / brentq(lambda step: curve.bits(step) - bpp * image.size, 0.01, 1e3)).astype("f4")
+
+
+def pqmf_tree() -> Tree:
+    """A parallelogram bank that splits both of its channels again, fitted to images that need no download."""
+    names = "camera", "astronaut", "chelsea", "coffee", "cell", "gravel"
+    images = [np.atleast_3d(image).mean(axis=2) for image in (*(getattr(data, n)() for n in names), seismic_section())]
+    scaled = [in_steps(image, (0.4, 1.0)[index % 2]) for index, image in enumerate(images)]
+    start = design_pqmf(orders=(2, 4), band_edges=np.pi / 2, phase_error_cap=None)
+    bank = refine(start, Problem(scaled, evaluations=100, patches=64, split_highpass=True))
+    bank.name, bank.recipe = "pqmf-fitted", {}
+    return Tree([Split(bank, {0: bank, 1: bank})])
+
+
+FITTED = {"pqmf-tree": pqmf_tree}
+
+
 def main(names: list[str]) -> None:
-    for name in names or RECIPES:
-        bank = load_bank(RECIPES[name])
-        bank.name, bank.recipe = name, bank.recipe or RECIPES[name]
+    for name in names or [*RECIPES, *FITTED]:
+        bank = FITTED[name]() if name in FITTED else load_bank(RECIPES[name])
+        bank.name, bank.recipe = name, bank.recipe or RECIPES.get(name, {})
         bank.save(PRESETS / f"{name}.json")
         print(name)
 

@@ -35,6 +35,11 @@ class FlatPair:
         """a₁(1), …, then a₀(1), …."""
         return np.concatenate([factor[1:].real for factor in self._factors(x)])
 
+    def position(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The x of the pair whose denominators are D₀ = `first` and D₁ = `second`."""
+        product = np.convolve(first, second[::-1])
+        return np.linalg.lstsq(self.directions, product / product.sum() - self.flat)[0]
+
     def margin(self, x: np.ndarray) -> float:
         factors = self._factors(x)
         # Complex factors mean that a conjugate pair of roots was parted, so the wrong number lie inside the circle.
