@@ -33,6 +33,10 @@ if TYPE_CHECKING:
 _LARGEST_DEFAULT_PNG = 2**26
 
 
+class _WriteError(ImageError, OutputError):
+    """Callers catch either: the first for any image, and the second to stop a batch when the disk is full."""
+
+
 @dataclass(frozen=True)
 class _Format:
     """The function that writes a format, and what the format holds.
@@ -216,7 +220,9 @@ def write_with_notices(
         with atomic_path(path) as temporary:
             write(temporary, image)
     except OutputError as error:
-        raise ImageError(str(error)) from error
+        failure = _WriteError(str(error))
+        failure.errno = error.errno
+        raise failure from error
     lost = [describe_key(key) for key in chosen.drops(image.metadata, image.channels)]
     lost += ["the mask of missing samples"] * (image.any_masked and chosen.keys is not None)
     listed = " or ".join(filter(None, [", ".join(lost[:-1]), *lost[-1:]]))

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from subband.datasets import ImageError, ImageFile, open_image, write_image
-from subband.files import atomic_path
-from subband.pipeline.batch.conversions import describe_pixels, in_pieces
+from subband.datasets import ImageError, ImageFile, open_image
+from subband.datasets.reading import ImageHeader
+from subband.files import atomic_path, scratch_beside
 from subband.pipeline.batch.errors import describe
-from subband.pipeline.batch.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
+from subband.pipeline.batch.jobs import Conversion, Done, Job, find_members, write_output
 from subband.pipeline.coding import codec
 from subband.pipeline.coding.container import MAGIC
-from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance
+from subband.pipeline.transform.axes import Axes
+from subband.pipeline.transform.workspace import Advance, is_large, open_workspace
 
 SUFFIX = ".sbc"
 _TRIAL_SIDE = 16
@@ -38,8 +39,9 @@ class Encode(Conversion):
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
         image = open_image(job.source, peak=self.peak, max_pixels=self.max_pixels)
-        with atomic_path(job.target) as partial, in_pieces(image.pixels, job) as pixels:
-            data = codec.encode(pixels, peak=image.peak, **self.settings)
+        axes = Axes.named(image.pixels.shape, image.axes)
+        with atomic_path(job.target) as partial, open_workspace(axes, job.target.parent) as space:
+            data = codec.encode(space.hold(image.pixels), peak=image.peak, **self.settings)
             partial.write_bytes(data)
         bank = codec.read_header(data).bank.name
         return Done(f"{len(data):,} bytes, {8 * len(data) / job.pixel_count:.4f} bpp, {bank}", image.notices)
@@ -84,20 +86,20 @@ class Decode(Conversion):
     def find(self, given: str, output: Path) -> list[ImageFile]:
         return find_members(given, _is_coded)
 
-    def layout(self, path: Path) -> Layout:
+    def header(self, path: Path) -> ImageHeader:
         with _reading_coded(path) as data:
             header = codec.read_header(data)
-        return header.axes.spatial + header.axes.planes, header.dtype
+        shape = header.axes.spatial + header.axes.planes
+        return ImageHeader(shape, header.dtype, "YXS"[: len(shape)])
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
         with ExitStack() as stack:
             with _reading_coded(job.source) as data:
                 header = codec.read_header(data)
                 pixels: Any
-                if job.pixel_count > LARGE_PIXELS:
+                if is_large(job.pixel_count):
                     scratch = stack.enter_context(scratch_beside(job.target))
                     pixels = codec.decode_on_disk(data, scratch, max_pixels=self.max_pixels)
                 else:
                     pixels = header.axes.inward(codec.decode(data, max_pixels=self.max_pixels))
-            write_image(job.target, pixels, peak=header.peak)
-        return Done(describe_pixels(pixels))
+            return write_output(job.target, pixels, "YXS"[: len(pixels.shape)], header.peak, {})

@@ -1,62 +1,57 @@
 """What `decompose`, `reconstruct` and `resample` do to one file."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from subband.datasets import ImageFile, open_image, write_image
-from subband.filters.bank import Scheme, Synthesis
-from subband.pipeline.batch.jobs import Conversion, Done, Job, Layout, find_members, scratch_beside
+from subband.datasets import ImageFile, open_image
+from subband.datasets.geometry import on_grid
+from subband.datasets.reading import ImageHeader
+from subband.files import scratch_beside
+from subband.filters.bank import Synthesis
+from subband.filters.catalogue import BankLike
+from subband.pipeline.batch.jobs import Conversion, Done, Job, axis_letters, find_members, write_output
 from subband.pipeline.transform import store
-from subband.pipeline.transform.on_disk import LARGE_PIXELS, Advance, copy_to_disk, reconstruct_on_disk
+from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.stage import Boundary, Sliceable
-
-
-def describe_pixels(pixels: Any) -> str:
-    return f"{'×'.join(map(str, pixels.shape))} {pixels.dtype}"
-
-
-@contextmanager
-def in_pieces(pixels: Sliceable, job: Job) -> Iterator[Sliceable]:
-    """`pixels`, moved to disk if they are a large array, which every tile's task would carry whole to its worker."""
-    if isinstance(pixels, np.ndarray) and job.pixel_count > LARGE_PIXELS:
-        with scratch_beside(job.target) as scratch:
-            yield copy_to_disk(pixels, pixels.dtype, scratch / "pixels")
-    else:
-        yield pixels
+from subband.pipeline.transform.workspace import Advance, Workspace
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decompose(Conversion):
+    """From an image to its stored subbands. The settings are the options of ``subband decompose``."""
+
     verb = "Decomposing"
     adds = ".zarr"
 
-    bank: Scheme
-    levels: int | None
-    boundary: Boundary
-    tile: int | None
-    peak: float | None
-    max_pixels: int | None
+    bank: BankLike = "qqmf"
+    levels: int | None = None
+    boundary: Boundary = "symmetric"
+    tile: int | None = None
+    peak: float | None = None
+    max_pixels: int | None = None
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
-        image = open_image(job.source, peak=self.peak, max_pixels=self.max_pixels)
+        image = open_image(job.source, stack=True, peak=self.peak, max_pixels=self.max_pixels)
         plan = store.decompose_to_store(
             image.pixels,
             self.bank,
             job.target,
             levels=self.levels,
             boundary=self.boundary,
+            axes=image.axes,
+            metadata=image.metadata,
             peak=image.peak,
             source=job.name,
             tile=self.tile,
             advance=advance,
         )
         levels, bands = plan.levels, len(plan.bands)
-        summary = f"{levels} level{'s' * (levels != 1)} of {self.bank.name}, {bands} band{'s' * (bands != 1)}"
+        summary = f"{levels} level{'s' * (levels != 1)} of {plan.scheme.name}, {bands} band{'s' * (bands != 1)}"
         return Done(summary, image.notices)
 
 
@@ -73,50 +68,57 @@ def _is_store(path: Path) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Reconstruct(Conversion):
+    """From stored subbands to an image. The settings are the options of ``subband reconstruct``."""
+
     verb = "Reconstructing"
     takes = "stored subbands"
     drops = ".zarr"
 
-    synthesis: Synthesis
-    tile: int | None
+    synthesis: Synthesis = "exact"
+    tile: int | None = None
 
     def find(self, given: str, output: Path) -> list[ImageFile]:
         return find_members(given, _is_store)
 
-    def layout(self, path: Path) -> Layout:
+    def header(self, path: Path) -> ImageHeader:
         record = store.read_record(path)
-        if (len(record.shape), record.channel_axis) not in ((2, None), (3, 2)):
-            raise store.StoreError(f"{path}: not the bands of an image with its channels last; use load_bands")
-        return tuple(record.shape), np.dtype(record.dtype)
+        layout, dtype, metadata = record.layout, np.dtype(record.dtype), record.metadata or {}
+        if len(layout.filtered) != 2 or dtype.kind == "c":
+            raise store.StoreError(f"{path}: these are the bands of a signal or of complex samples; use load_bands")
+        names = record.axis_names or metadata.get("axes")
+        axes = axis_letters(len(layout.shape), layout.filtered, layout.channel_axis, names)
+        return ImageHeader(layout.shape, dtype, axes, metadata)
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
-        stored = store.open_store(job.source)
+        stored, header = store.open_store(job.source), self.header(job.source)
         with scratch_beside(job.target) as scratch:
             with store.reading_store(job.source):
-                pixels = reconstruct_on_disk(
-                    stored.bands,
-                    scratch,
-                    synthesis=self.synthesis,
-                    dtype=stored.record.dtype,
-                    tile=self.tile,
-                    advance=advance,
-                )
-            write_image(job.target, pixels, peak=stored.record.peak)
-        return Done(describe_pixels(pixels))
+                space = Workspace.choose(stored.bands.axes, scratch, self.tile)
+                pixels = space.reconstruct(stored.bands, self.synthesis, dtype=header.dtype, advance=advance)
+            return write_output(job.target, pixels, header.axes, stored.record.peak, header.metadata)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Resample(Conversion):
+    """From an image to another lattice.
+
+    `view` takes (rows, cols, *planes) to floats on that lattice, whose rows and columns are `step` pixels apart.
+    """
+
     verb = "Resampling"
 
     view: Callable[[Sliceable], Sliceable]
-    """From an image to its floats on the other lattice."""
-    tile: int
-    max_pixels: int | None
+    step: tuple[float, float]
+    tile: int | None = None
+    max_pixels: int | None = None
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
-        image = open_image(job.source, max_pixels=self.max_pixels)
-        with scratch_beside(job.target) as scratch, in_pieces(image.pixels, job) as source:
-            pixels = copy_to_disk(self.view(source), source.dtype, scratch / "pixels", self.tile, advance)
-            write_image(job.target, pixels, peak=image.peak)
-        return Done(describe_pixels(pixels), image.notices)
+        image = open_image(job.source, stack=True, max_pixels=self.max_pixels)
+        before = Axes.named(image.pixels.shape, image.axes)
+        after = before.resized(self.view(before.inward(image.pixels)).shape[:2])
+        with scratch_beside(job.target) as scratch:
+            space = Workspace.choose(max(before, after, key=lambda axes: axes.pixel_count), scratch, self.tile)
+            view = after.outward(self.view(before.inward(space.hold(image.pixels, before))))
+            pixels = space.evaluate(view, image.pixels.dtype, after, advance)
+            metadata = on_grid(image.metadata, (0, 0), self.step)
+            return write_output(job.target, pixels, image.axes, image.peak, metadata, image.notices)

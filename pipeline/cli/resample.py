@@ -1,8 +1,9 @@
 """`resample`: between rectangular and hexagonal sampling, on a file or a folder."""
 
 import re
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
@@ -52,10 +53,12 @@ def resample(
     if size and to != "rectangular":
         raise ValueError("--shape goes with --to rectangular; the size of a hexagonal image follows from --factors")
     lowpass = Lowpass(lattice, pair)
+    view: Callable[[Any], Any]
+    down, across = lattice[0], 2 * lattice[1]
     if to == "rectangular":
         view = partial(Interpolated, lowpass=lowpass, shape=size)
-        conversion = Resample(view=view, tile=tile or _TILE, max_pixels=max_pixels)
+        conversion = Resample(view=view, step=(1 / down, 1 / across), tile=tile or _TILE, max_pixels=max_pixels)
     else:
-        tile = tile or _TILE // max(lattice[0], 2 * lattice[1])
-        conversion = Resample(view=partial(Decimated, lowpass=lowpass), tile=tile, max_pixels=max_pixels)
+        view, tile = partial(Decimated, lowpass=lowpass), tile or _TILE // max(down, across)
+        conversion = Resample(view=view, step=(down, across), tile=tile, max_pixels=max_pixels)
     run_batch(conversion, given, output, scheduler=scheduler, workers=workers)

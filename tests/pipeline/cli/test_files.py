@@ -97,8 +97,7 @@ def test_a_folder_goes_on_past_a_bad_file_and_keeps_names_apart(subband, folder,
 
 @pytest.mark.parametrize(("there", "back"), [(f"decompose {QUICK}", "reconstruct"), ("encode --lossless", "decode")])
 def test_large_images_go_by_tiles(subband, small, monkeypatch, there, back):
-    for module in ("batch.folders", "batch.conversions", "batch.coded_files"):
-        monkeypatch.setattr(f"subband.pipeline.{module}.LARGE_PIXELS", 1000)
+    monkeypatch.setattr("subband.pipeline.transform.workspace.LARGE_PIXELS", 1000)
     Image.fromarray(small[:20, :20]).save("b.png")
     subband(f"{there} *.png middle")
     subband(f"{back} middle out")
