@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from subband.datasets import ImageFile, open_image
+from subband.datasets import ImageError, ImageFile, open_image
 from subband.datasets.geometry import on_grid
 from subband.datasets.reading import ImageHeader
 from subband.files import scratch_beside
@@ -73,6 +73,7 @@ class Reconstruct(Conversion):
     verb = "Reconstructing"
     takes = "stored subbands"
     drops = ".zarr"
+    input_errors = (ImageError, store.StoreError)
 
     synthesis: Synthesis = "exact"
     tile: int | None = None

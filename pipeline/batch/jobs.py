@@ -53,6 +53,8 @@ class Conversion(ABC):
     """The extension that an input's name loses."""
     adds: ClassVar[str] = ""
     """The extension of the outputs, unless they are images."""
+    input_errors: ClassVar[tuple[type[Exception], ...]] = (ImageError,)
+    """The errors that are an input's fault, and not the call's."""
 
     def find(self, given: str, output: Path) -> list[ImageFile]:
         return find_images(given, exclude=[output]).images
