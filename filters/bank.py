@@ -20,10 +20,14 @@ from subband.filters.scheme import BankLike, Scheme, as_scheme
 from subband.filters.values import Value, snapshot
 from subband.text import check_choice
 
-__all__ = ["SYNTHESES", "Bank", "BankLike", "Scheme", "Split", "Synthesis", "as_scheme"]
+__all__ = ["SYNTHESES", "Bank", "BankLike", "NoInverse", "Scheme", "Split", "Synthesis", "as_scheme"]
 
 Synthesis = Literal["exact", "paper"]
 SYNTHESES: tuple[Synthesis, ...] = ("exact", "paper")
+
+
+class NoInverse(ValueError):
+    """Exact synthesis was asked of a bank that has no stable inverse."""
 
 
 @dataclass(eq=False, repr=False)

@@ -61,7 +61,7 @@ class Value(metaclass=_MarksBuilt):
         if is_own(type(self)):
             return hash(content(self))
         # A user's class may fill caches of its own as it runs, and must stay findable in a dictionary.
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        fields: tuple[Any, ...] = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         return hash(content([getattr(self, each.name, None) for each in fields if each.name not in LABELS]))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -169,7 +169,7 @@ def snapshot(item: T, _copies: dict[int, Any] | None = None) -> T:
         vars(other).update({name: snapshot(vars(item)[name], copies) for name in names})
     elif isinstance(item, np.ndarray) and item.flags.writeable:
         other = copies[id(item)] = item.copy()
-    elif type(item) is dict:
+    elif isinstance(item, dict) and type(item) is dict:
         other = copies[id(item)] = {}
         other.update({key: snapshot(part, copies) for key, part in item.items()})
     elif isinstance(item, list | tuple) and type(item) in (list, tuple):

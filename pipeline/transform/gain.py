@@ -1,56 +1,44 @@
-"""Synthesis basis functions, their energies, and the coding gain of a decomposition."""
+"""What each band passes on: errors to the image, and the image's noise to the band."""
+
+from __future__ import annotations
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
 
 import numpy as np
 
-from subband.filters.bank import Scheme
 from subband.filters.catalogue import BankLike, load_bank
-from subband.pipeline.transform import eager
 from subband.pipeline.transform.bands import Bands
+from subband.pipeline.transform.impulses import Cascade, basis_energies, noise_variances
 from subband.pipeline.transform.multilevel import reconstruct
 from subband.pipeline.transform.plan import Key, Plan, make_plan
 
 
-def _impulse_response_plan(scheme: Scheme, levels: int, cells: int, least: int, signal: bool = False) -> Plan:
-    """A periodic plan on an image of `cells` samples of the sparsest band along each side, and `least` pixels."""
-    dtype, axes = np.dtype(float), 1 if signal else 2
-    sparse = make_plan(scheme, (2**40,) * axes, dtype, levels=levels, boundary="periodic")
-    spans = [np.multiply(stage.grid.step, stage.bank.period) for stage in sparse.stages.values()]
-    span = np.lcm.reduce(np.array([(1, 1), *spans]))[:axes]
-    shape = np.maximum(cells, -(-max(least, span.max()) // span)) * span
-    return make_plan(scheme, tuple(shape.tolist()), dtype, levels=levels, boundary="periodic", tolerance=1e-6)
-
-
-def _basis(plan: Plan, key: Key) -> np.ndarray:
-    if key not in plan.bands:
-        raise ValueError(f"there is no band {key!r} in {plan.levels} levels of {plan.scheme.name}")
-    path = plan.bands[key]
-    samples = np.zeros(plan.nodes[path].shape)
-    samples[samples.shape[0] // 2, samples.shape[1] // 2] = 1
-    for depth in reversed(range(len(path))):
-        stage = plan.stages[path[:depth]]
-        bands = [samples if c == path[depth] else np.zeros(shape) for c, shape in enumerate(stage.band_shapes)]
-        samples = eager.synthesise(stage, bands, eager.whole(stage), (), "exact")
-    return samples
-
-
 def basis_function(bank: BankLike, key: Key, *, levels: int) -> np.ndarray:
     """The image that a single 1 in the middle of band `key` synthesises."""
-    return _basis(_impulse_response_plan(load_bank(bank), levels, 8, 48), key)
+    plan = make_plan(load_bank(bank), (2**40, 2**40), np.dtype(float), levels=levels, boundary="periodic")
+    if key not in plan.bands:
+        raise ValueError(f"there is no band {key!r} in {plan.levels} levels of {plan.scheme.name}")
+    if not (path := plan.bands[key]):
+        return np.pad([[1.0]], (24, 23))
+    cascade = Cascade.to(plan, path[:-1])
+    return cascade.basis(cascade.stages(8, 48), path[-1])
 
 
-@lru_cache(maxsize=64)
-def _level_gains(scheme: Scheme, level: int, signal: bool) -> dict[Key, float]:
-    plan = _impulse_response_plan(scheme, level, 4, 32, signal)
-    return {key: float(np.sum(_basis(plan, key) ** 2)) for key in plan.bands if key[0] == level}
+def _for_each_band(plan: Plan, of_stage: Callable[[Cascade], list[float]]) -> dict[Key, float]:
+    parents = {path[:-1] for path in plan.bands.values() if path}
+    values = {parent: of_stage(Cascade.to(plan, parent)) for parent in parents}
+    return {key: values[path[:-1]][path[-1]] if path else 1.0 for key, path in plan.bands.items()}
 
 
 def synthesis_gains(plan: Plan) -> dict[Key, float]:
-    """The energy of each band's basis function: what an error of 1 in the band costs in the image."""
-    signal = plan.nodes[()].shape[1] == 1
-    return {key: _level_gains(plan.scheme, key[0], signal)[key] for key in plan.bands}
+    """The energy of each band's basis function: what a squared error of 1 in the band costs in the image."""
+    return _for_each_band(plan, basis_energies)
+
+
+def noise_gains(plan: Plan) -> dict[Key, float]:
+    """The standard deviation of each band, away from the edges, when the image is white noise of deviation 1."""
+    return {key: math.sqrt(variance) for key, variance in _for_each_band(plan, noise_variances).items()}
 
 
 def coding_gain_db(bands: Bands) -> float:

@@ -1,11 +1,16 @@
-"""Which frequencies each band of a tree takes."""
+"""Where each band of a tree lies, in the image and in frequency."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from subband.filters.lattice import Pair
+from subband.filters.lattice import Grid, Pair
+from subband.pipeline.transform.impulses import Cascade, basis_offset, noise_variances
 from subband.pipeline.transform.plan import Key, Path, Plan
 
 
@@ -29,6 +34,38 @@ class BandInfo:
     """The mean direction of its frequencies, from 0° to 180°, turning from array axis 0 towards axis 1. The stripes
     that excite the band lie at right angles to this. None if the band has no one direction."""
 
+    origin: tuple[float, float]
+    """The row and column of the image on which sample [0, 0] is centred, with the filters' delay and any margin
+    counted. The centre is that of the energy of the sample's basis function, had it lain away from the edges."""
+
+    noise_gain: float
+    """The standard deviation of the band, away from the edges, when the image is white noise of deviation 1."""
+
+    grid: Grid = field(repr=False)
+
+    def position(self, rows: ArrayLike, cols: ArrayLike = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Where samples of the band lie in the image, on any lattice.
+
+        Parameters
+        ----------
+        rows, cols : array_like of int
+            Indices in the band's array. A signal needs only the first.
+
+        Returns
+        -------
+        y, x : ndarray of float
+            The rows and columns of the image on which they are centred.
+
+        Examples
+        --------
+        >>> from subband.pipeline import decompose
+        >>> info = decompose(np.ones((64, 64)), "cdf97", 2).info((2, 3))
+        >>> [float(place) for place in info.position(1, 5)]
+        [6.0, 22.0]
+        """
+        (y, x), (top, left) = self.grid.position(*np.broadcast_arrays(rows, cols)), self.grid.position(0, 0)
+        return y - top + self.origin[0], x - left + self.origin[1]
+
 
 def power_responses(plan: Plan, w1: np.ndarray, w2: np.ndarray) -> Iterator[tuple[Key, np.ndarray]]:
     """Each band's squared magnitude response to the image's frequencies, scaled to 1 in an ideal passband."""
@@ -51,6 +88,7 @@ def _stage_power(plan: Plan, path: Path, w1: np.ndarray, w2: np.ndarray) -> np.n
 
 
 def describe(plan: Plan, key: Key) -> BandInfo:
+    """The place, frequencies and noise gain of one band."""
     path = plan.bands[key]
     grid = plan.nodes[path].grid
     # The levels above have confined the band near DC, so that is the only part of the plane worth sampling.
@@ -65,4 +103,10 @@ def describe(plan: Plan, key: Key) -> BandInfo:
     # Doubling the angle makes opposite frequencies, which every real band holds alike, agree.
     direction = np.sum(power * np.exp(2j * np.arctan2(w2, w1)))
     orientation = round(float(np.degrees(np.angle(direction))) / 2, 6) % 180 if abs(direction) > 0.4 else None
-    return BandInfo(key[0], grid.step, grid.stagger is not None, float(np.sum(power * np.hypot(w1, w2))), orientation)
+    frequency, offset, variance = float(np.sum(power * np.hypot(w1, w2))), (0.0, 0.0), 1.0
+    if path:
+        cascade = Cascade.to(plan, path[:-1])
+        offset, variance = basis_offset(cascade, path[-1]), noise_variances(cascade)[path[-1]]
+    top, left = (round(place + delay, 3) + 0.0 for place, delay in zip(grid.position(0, 0), offset, strict=True))
+    staggered = grid.stagger is not None
+    return BandInfo(key[0], grid.step, staggered, frequency, orientation, (top, left), math.sqrt(variance), grid)
