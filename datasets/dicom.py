@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import numpy as np
 
 from subband.datasets.errors import Refusal, import_extra
@@ -15,20 +16,45 @@ from subband.datasets.source import Metadata, Planes, StoredImage, peak_of_depth
 _KEPT_TEXT = ("Modality", "PhotometricInterpretation", "RescaleType")
 _KEPT_NUMBERS = ("RescaleSlope", "RescaleIntercept", "WindowCenter", "WindowWidth")
 _PALETTE = "PALETTE COLOR"
+# Lossless JPEG and JPEG-LS, which scanners often write and pydicom reads only with further packages.
+_BY_IMAGECODECS = {
+    "1.2.840.10008.1.2.4.57": "jpeg_decode",
+    "1.2.840.10008.1.2.4.70": "jpeg_decode",
+    "1.2.840.10008.1.2.4.80": "jpegls_decode",
+    "1.2.840.10008.1.2.4.81": "jpegls_decode",
+}
 
 
 def _pydicom(module: str = "") -> Any:
     return import_extra(f"pydicom{module}", "DICOM", "dicom")
 
 
-def _frame(path: Path, in_place: bool, number: int, rows: slice, cols: slice) -> np.ndarray:
+def _decode_lossless(dataset: Any, number: int, dtype: np.dtype) -> np.ndarray:
+    frames = int(dataset.get("NumberOfFrames") or 1)
+    data = _pydicom(".encaps").get_frame(dataset.PixelData, number, number_of_frames=frames)
+    samples = getattr(imagecodecs, _BY_IMAGECODECS[dataset.file_meta.TransferSyntaxUID])(data).astype(dtype)
+    # These codecs know no sign, so it is the highest of the stored bits.
+    unused = 8 * dtype.itemsize - int(dataset.BitsStored)
+    return np.asarray((samples << unused) >> unused)
+
+
+def _frame(path: Path, dtype: np.dtype, in_place: bool, number: int, rows: slice, cols: slice) -> np.ndarray:
     pixels = _pydicom(".pixels")
     if in_place:
-        return np.atleast_3d(pixels.pixel_array(path, index=number))[rows, cols]
+        # Only the slower way, below, copes with files that break the standard.
+        with suppress(ValueError):
+            return np.atleast_3d(pixels.pixel_array(path, index=number))[rows, cols]
     dataset = _read(path, stop_before_pixels=False)
+    if _suits_imagecodecs(dataset):
+        return np.atleast_3d(_decode_lossless(dataset, number, dtype))[rows, cols]
     frame = pixels.pixel_array(dataset, index=number)
     is_palette = dataset.get("PhotometricInterpretation") == _PALETTE
     return np.atleast_3d(pixels.apply_color_lut(frame, dataset) if is_palette else frame)[rows, cols]
+
+
+def _suits_imagecodecs(dataset: Any) -> bool:
+    is_grey = str(dataset.get("PhotometricInterpretation")).startswith("MONOCHROME")
+    return is_grey and dataset.file_meta.TransferSyntaxUID in _BY_IMAGECODECS
 
 
 def _read(path: Path, *, stop_before_pixels: bool) -> Any:
@@ -67,7 +93,7 @@ def open_dicom(path: Path) -> StoredImage:
         decoder = _pydicom(".pixels").get_decoder(syntax)
     except NotImplementedError:
         raise Refusal(f"pydicom cannot decode {syntax.name}") from None
-    if not decoder.is_available:
+    if not (decoder.is_available or _suits_imagecodecs(dataset)):
         raise Refusal(f"pydicom needs a plugin for {syntax.name}: {'; or '.join(decoder.missing_dependencies)}")
     photometric, allocated = dataset.get("PhotometricInterpretation"), int(dataset.BitsAllocated)
     kind = {0: "u", 1: "i"}.get(dataset.get("PixelRepresentation"), "f")
@@ -78,7 +104,8 @@ def open_dicom(path: Path) -> StoredImage:
         dtype, channels, peak = colour.dtype, colour.shape[2], None
     # pydicom seeks straight to a frame only in a file with a proper header.
     in_place = bool(dataset.preamble) and not syntax.is_deflated and photometric != _PALETTE
-    read, frames = partial(_frame, path, in_place), int(dataset.get("NumberOfFrames") or 1)
+    in_place = in_place and not _suits_imagecodecs(dataset)
+    read, frames = partial(_frame, path, dtype, in_place), int(dataset.get("NumberOfFrames") or 1)
     axis = "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Z"
     return StoredImage(
         rows=dataset.Rows,

@@ -20,6 +20,10 @@ def _open(path: Path) -> Any:
     return import_extra("astropy.io.fits", "FITS", "fits").open(path, memmap=False)
 
 
+def _is_image(unit: Any) -> bool:
+    return unit.is_image and len(unit.shape) >= 2 and all(unit.shape)
+
+
 def _block(path: Path, number: int, index: tuple[Any, ...]) -> np.ndarray:
     with _open(path) as units:
         return np.asarray(units[number].section[index])
@@ -31,7 +35,7 @@ def open_fits(path: Path) -> StoredImage:
     with path.open("rb") as file:
         is_plain = file.read(6) == b"SIMPLE"
     with _open(path) as units:
-        numbers = [number for number, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2]
+        numbers = [number for number, unit in enumerate(units) if _is_image(unit)]
         if not numbers:
             raise Refusal("this FITS file holds no image, only tables or spectra")
         unit = units[numbers[0]]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from subband.datasets.arrays import describe_array
-from subband.datasets.errors import import_extra
+from subband.datasets.errors import Refusal, import_extra
 from subband.datasets.metadata import pixel_sizes
 from subband.datasets.source import StoredImage
 
@@ -21,6 +21,8 @@ def open_nifti(path: Path) -> StoredImage:
     """Describe a NIfTI-1 or NIfTI-2 file, with its scaling applied."""
     path = path.absolute()
     volume = import_extra("nibabel", "NIfTI", "nifti").load(path, mmap=False)
+    if not hasattr(volume, "affine"):
+        raise Refusal("this is a CIFTI matrix, not an image")
     proxy, shape = volume.dataobj, tuple(map(int, volume.shape[::-1]))
     space, time = ("" if unit == "unknown" else unit for unit in volume.header.get_xyzt_units())
     # The sizes are stored as float32, whose shortest decimal is the number that was meant.

@@ -67,9 +67,14 @@ def _named_axes(array: Any) -> str | None:
 
 
 def _absent_chunks(path: Path, array: Any) -> tuple[str, ...]:
-    """Release 0.1.0 left out chunks of zeros, so in its arrays they cannot be told from lost ones."""
-    absent = sum(not (path / name).is_file() for name in _chunk_files(array, ())) if is_unsigned_image(path) else 0
-    notice = f"{absent} of the array's chunks are absent and were read as zeros: they were blank, or have been lost"
+    """Release 0.1.0 left out chunks of zeros, so in its arrays a lost one shows only by the folder that it leaves."""
+    if not is_unsigned_image(path):
+        return ()
+    absent = [name for name in _chunk_files(array, ()) if not (path / name).is_file()]
+    for name in absent:
+        if (folder := (path / name).parent).is_dir() and not any(folder.iterdir()):
+            raise Refusal(f"the chunk {name} is missing; restore it, or remove its empty folder to read it as 0")
+    notice = f"{len(absent)} of the array's chunks are absent and were read as zeros: they were blank, or have been lost"
     return (notice,) if absent else ()
 
 

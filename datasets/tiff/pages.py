@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -130,16 +131,28 @@ class Pages:
     def __init__(self, path: Path, offsets: Sequence[int], depth: int = 1, fill: Any = 0) -> None:
         self._path, self._offsets, self._depth, self._fill = path, np.array(offsets, np.int64), depth, fill
         self._opened: dict[int, RawSamples | Segments] = {}
+        self._tiff: tifffile.TiffFile | None = None
+        self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pages, (self._path, self._offsets, self._depth, self._fill)
 
+    def _open(self, number: int) -> RawSamples | Segments:
+        # The first page is parsed only once, since its description may list every plane of the stack.
+        if self._tiff is None:
+            self._tiff = open_file(self._path)
+        self._tiff.filehandle.open()
+        try:
+            return samples_of(self._path, page_at(self._tiff, int(self._offsets[number])), self._fill)
+        finally:
+            self._tiff.filehandle.close()
+
     def read_image(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
         number, depth = divmod(plane, self._depth)
-        samples = self._opened.get(number)
-        if samples is None:
-            with open_file(self._path) as tiff:
-                samples = samples_of(self._path, page_at(tiff, int(self._offsets[number])), self._fill)
-            # A new dict, and not a changed one, since other threads are reading it.
-            self._opened = {**(self._opened if len(self._opened) < _PAGES_KEPT else {}), number: samples}
+        with self._lock:
+            if number not in self._opened:
+                if len(self._opened) == _PAGES_KEPT:
+                    del self._opened[next(iter(self._opened))]
+                self._opened[number] = self._open(number)
+            samples = self._opened[number]
         return samples.read_image(depth, rows, cols)

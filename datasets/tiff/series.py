@@ -1,6 +1,7 @@
 """Which pages of a file are the planes of its image, and which are its masks."""
 
 import math
+import re
 import struct
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -145,7 +146,8 @@ def find_series(tiff: tifffile.TiffFile, page: tifffile.TiffPage, note: dict[str
         series, damaged = _plain(tiff, page), _ends_early(tiff)
     except (tifffile.TiffFileError, struct.error, IndexError, ValueError):
         series, damaged = Series([page.offset]), True
-    if damaged:
+    promised = re.search(r"^images=(\d{1,12})$", page.description, re.MULTILINE) if page.is_imagej else None
+    if damaged or (promised and int(promised[1]) > len(tiff.pages)):
         series.notices += (f"the file is truncated or damaged after page {len(series.pages)}, so pages may be lost",)
     elif tiff.is_ome and "FileName=" in page.description:
         series.notices += ("only this file's planes were read, though its OME metadata names other files",)

@@ -202,3 +202,7 @@ def test_the_first_release_left_out_blank_chunks_so_its_images_get_a_notice(tmp_
     zarr.create_array(tmp_path / "a.zarr", data=cube, chunks=cube.shape, attributes={"subband:peak": 100.0})
     image = read_image(tmp_path / "a.zarr")
     assert image.pixels.shape == cube.shape and "have been lost" in image.notices[0]
+    zarr.open_array(tmp_path / "a.zarr")[0, 0, 0] = 1
+    (tmp_path / "a.zarr/c/0/0/0").unlink()
+    with pytest.raises(ImageError, match="chunk c/0/0/0 is missing"):
+        read_image(tmp_path / "a.zarr")

@@ -92,6 +92,18 @@ def test_dicom(tmp_path, noise, reads_as):
     assert image.metadata["dicom"]["RescaleIntercept"] == -1024 and "Secret" not in str(image.metadata)
 
 
+@pytest.mark.parametrize("syntax", ["JPEGLosslessSV1", "JPEGLSLossless"])
+def test_compressed_dicom_needs_no_plugin(tmp_path, noise, reads_as, syntax):
+    pydicom, frame = pytest.importorskip("pydicom"), noise((20, 21), np.int16) >> 4
+    dataset, words = pydicom.Dataset(), frame.view(np.uint16) & 0xFFF
+    dataset.set_pixel_data(frame, "MONOCHROME2", 12)
+    encode = imagecodecs.jpegls_encode if syntax == "JPEGLSLossless" else imagecodecs.ljpeg_encode
+    dataset.PixelData, dataset.SOPClassUID = pydicom.encaps.encapsulate([encode(words)]), pydicom.uid.CTImageStorage
+    dataset.file_meta.TransferSyntaxUID = getattr(pydicom.uid, syntax)
+    dataset.save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    reads_as(tmp_path / "a.dcm", frame)
+
+
 @pytest.mark.parametrize(
     ("extra", "module", "head"),
     [
