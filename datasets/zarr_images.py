@@ -74,7 +74,7 @@ def _absent_chunks(path: Path, array: Any) -> tuple[str, ...]:
     for name in absent:
         if (folder := (path / name).parent).is_dir() and not any(folder.iterdir()):
             raise Refusal(f"the chunk {name} is missing; restore it, or remove its empty folder to read it as 0")
-    notice = f"{len(absent)} of the array's chunks are absent and were read as zeros: they were blank, or have been lost"
+    notice = f"{len(absent)} of its chunks are absent and were read as zeros: they were blank, or have been lost"
     return (notice,) if absent else ()
 
 
