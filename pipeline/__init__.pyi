@@ -4,7 +4,7 @@ from .report.bank_figures import bank_figure
 from .report.experiments import run_experiment
 from .report.partition import partition_figure
 from .transform.bands import Bands
-from .transform.gain import coding_gain_db
+from .transform.coding_gain import coding_gain_db
 from .transform.multilevel import decompose, reconstruct
 from .transform.resampling import to_hexagonal, to_rectangular
 from .transform.store import load_bands, save_bands

@@ -1,5 +1,6 @@
-"""Run mypy on the source, through a folder of links that gives it the installed package names."""
+"""Check the source's types and layers, through a folder of links that gives it the installed package names."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,9 @@ def main() -> int:
     package.mkdir(parents=True)
     for source in [*(ROOT / "package").glob("*.py"), ROOT / "filters", ROOT / "datasets", ROOT / "pipeline"]:
         (package / source.name).symlink_to(source)
-    return subprocess.call([sys.executable, "-m", "mypy", str(package.relative_to(ROOT)), "scripts"], cwd=ROOT)
+    types = subprocess.call([sys.executable, "-m", "mypy", str(package.relative_to(ROOT)), "scripts"], cwd=ROOT)
+    linter = [sys.executable, "-c", "from importlinter.cli import lint_imports_command as run; run()", "--no-cache"]
+    return subprocess.call(linter, cwd=ROOT, env={**os.environ, "PYTHONPATH": str(package.parent)}) or types
 
 
 if __name__ == "__main__":
