@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from subband.files import write_text
 from subband.filters import design_complementary, design_pfb, design_qqmf, filter_metrics, load_bank
 from subband.filters.catalogue import BankLike
 from subband.filters.design.recipes import design_bank
@@ -264,4 +265,4 @@ left out. [design.md](design.md) defines the metrics and says how misprints are 
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    write_text(PAGE, page())

@@ -50,12 +50,49 @@ def design_allpass(
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
 ) -> AllpassBank:
-    """Design a 1-D bank from all-passes of `orders` (N₀, N₁), with its stopband from π − `passband_edge`.
+    """Design a two-channel 1-D bank from two all-passes. On images it runs along both axes.
 
-    The `paper` method is Jou, Lin and Chen's least squares on `grid` points (8 for each coefficient). `minimax`
-    maximises the attenuation, and `coding-gain` the gain on `spectrum`, both with at least `vanishing_moments`, a
-    phase error under `phase_error_cap` radians, and a penalty of `ridge` on the squared coefficients (0.01 and 0.5).
+    Parameters
+    ----------
+    method : {"minimax", "paper", "coding-gain"}, optional
+        ``"minimax"`` maximises the attenuation, and ``"coding-gain"`` the gain of three levels on `spectrum`.
+        ``"paper"`` is Jou, Lin and Chen's least squares.
+    orders : (int, int), optional
+        The all-passes' orders N₀ and N₁: up to 32 for the paper's method, and otherwise 12.
+    passband_edge : float or str, optional
+        Where the passband ends, in radians or as text such as ``"0.4pi"``, the default. The stopband starts at π less
+        this.
+    vanishing_moments : int, optional
+        The least order of the highpass's zero at DC, up to 2(N₀ + N₁) + 1.
+    phase_error_cap : float, optional
+        The most phase error, in radians, that analysis followed by the paper's synthesis may have.
+    ridge : float, optional
+        A penalty on the squared coefficients: by default 0.01, or 0.5 for coding gain. More gives shorter responses.
+    spectrum : mapping, optional
+        The power spectrum that ``"coding-gain"`` designs for, such as ``{"slope": 2}``. By default it falls as
+        1/|ω|^2.5, as photographs do.
+    grid : int, optional
+        For the paper's method the design points, by default 8(order + 1). Otherwise points to 2π, by default 4096.
+    bits : int, optional
+        Round the coefficients to a sign and `bits` − 1 binary places.
 
+    Returns
+    -------
+    AllpassBank
+        With these options as its `recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an option is out of range or has no effect on the method, or no stable design meets the limits.
+
+    References
+    ----------
+    Jou, Lin and Chen, "An Efficient Least-Squares Design of Two-Channel Quadrature Mirror Filters Using IIR All-Pass
+    Filters".
+
+    Examples
+    --------
     >>> design_allpass(orders=(1, 0), vanishing_moments=3).first.round(4)
     array([1.    , 0.3333])
     """

@@ -61,15 +61,60 @@ def design_complementary(
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
 ) -> ComplementaryPair:
-    """Design the pair G, H = (1 ± z₂⁻¹A)/2 for diamond-shaped bands that meet the ω₁ and ω₂ axes at the given edges.
+    """Design a doubly complementary pair G, H = (1 ± z₂⁻¹A)/2 with diamond-shaped bands, from one all-pass A.
 
-    The `paper` method is Lee, Ciou and Yang's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the
-    stopband's squared phase error. `least-squares` does the same on the continuous bands, if asked with `nulls` of G
-    at chosen (ω₁, ω₂), at least `attenuation_db`, a passband phase error under `phase_error_cap` radians, and a
-    penalty of `ridge` on the squared coefficients. `minimax` maximises the attenuation under that cap, or without one
-    minimises the product of the two bands' peak errors. `half_band` leaves out the coefficients with m + n odd.
+    The pair does not decimate. G is 1 on the whole line ω₂ = 0, so a stopband that would reach that line leaves out
+    a strip along it.
 
-    G is 1 on the whole line ω₂ = 0, so a stopband that would reach that line leaves out a strip along it.
+    Parameters
+    ----------
+    method : {"least-squares", "paper", "minimax"}, optional
+        ``"paper"`` is Lee, Ciou and Yang's least squares on a DFT grid, and ``"least-squares"`` the same on the whole
+        bands. ``"minimax"`` maximises the attenuation under `phase_error_cap`, or without a cap minimises the product
+        of the two bands' peak errors.
+    orders : (int, int), optional
+        The all-pass's orders M and N in z₁ and z₂, from 1 to 16.
+    passband_edges, stopband_edges : (float, float), optional
+        Where each diamond meets the ω₁ and ω₂ axes, in radians or as text such as ``"0.8pi"``. By default (π, 0.8π)
+        and (1.5π, 1.2π).
+    structure : {"lattice", "direct"}, optional
+        How the all-pass is realised.
+    half_band : bool, optional
+        Leave out the coefficients with m + n odd.
+    weight : float, optional
+        The weight of the stopband's squared phase error.
+    nulls : sequence of (float, float), optional
+        Frequencies (ω₁, ω₂) at which ``"least-squares"`` must make G zero.
+    attenuation_db : float, optional
+        The least stopband attenuation that ``"least-squares"`` may leave.
+    phase_error_cap : float, optional
+        The most phase error in the passband, in radians.
+    ridge : float, optional
+        A penalty on the squared coefficients in ``"least-squares"``. More gives shorter responses.
+    grid : int, optional
+        Points to 2π along each axis: by default 70 for the paper's method, and otherwise 40·order + 80.
+    bits : int, optional
+        Round the coefficients to a sign and `bits` − 1 binary places.
+
+    Returns
+    -------
+    ComplementaryPair
+        With these options as its `recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an option is out of range or has no effect on the method, or no stable design meets the limits.
+
+    References
+    ----------
+    Lee, Ciou and Yang, "Two-Dimensional Symmetric Half-Plane Recursive Doubly Complementary Digital Lattice Filters".
+
+    Examples
+    --------
+    >>> pair = design_complementary(orders=(2, 4))
+    >>> round(float(abs(pair.response(0.0, 0.0)[0])), 6)
+    1.0
     """
     form = symmetric_form(structure, orders, half_band=half_band)
     passband = regions.diamond(passband_edges)

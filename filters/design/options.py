@@ -146,6 +146,9 @@ def designer(
                 raise TypeError(f"{function.__name__} takes its options by keyword only")
             return DESIGNERS[family].design(options)
 
+        # The annotations hold the checks, and would fill a screen of `help`.
+        plain = [parameter.replace(annotation=inspect.Parameter.empty) for parameter in parameters.values()]
+        vars(design)["__signature__"] = inspect.Signature(plain)
         return design
 
     return register

@@ -44,13 +44,47 @@ def design_pfb(
     complex_form: bool = False,
     bits: option.Bits | None = None,
 ) -> PolyphaseBank:
-    """Design a cosine-modulated bank with `channels` (N₁, N₂) and a prototype of `lengths` taps.
+    """Design a cosine-modulated polyphase bank, whose channels are all shifts in frequency of one lowpass prototype.
 
-    The `paper` method minimises Lee and Kang's E_r + weight·E_s: on each axis (weight 0.1), or with `separable` off
-    over a 2-D prototype (weight 1000). Its lengths default to 5N + 1. The other methods give separable prototypes of
-    2KN taps (4N) that reconstruct perfectly and leak no DC: `perfect` with the least stopband energy, `coding-gain`
-    with the highest gain on `spectrum`. `complex_form` selects the paper's complex filters. `bits` rounds the result.
+    Parameters
+    ----------
+    method : {"perfect", "paper", "coding-gain"}, optional
+        ``"perfect"`` and ``"coding-gain"`` give separable prototypes that reconstruct perfectly and leak no DC: with
+        the least stopband energy, or with the highest gain on `spectrum`. ``"paper"`` minimises Lee and Kang's sum of
+        the ripple energy and `weight` times the stopband energy.
+    channels : (int, int), optional
+        The channels N₁ down the columns and N₂ along the rows, from 2 to 32. One number stands for two equal ones.
+    lengths : (int, int), optional
+        The prototype's taps along each axis, up to 256: by default 4N, or 5N + 1 for the paper's method. The other
+        methods need 2KN, with K up to 8.
+    separable : bool, optional
+        If false, the paper's method designs a 2-D prototype of up to 96 taps a side.
+    weight : float, optional
+        The stopband's weight α in the paper's method: by default 0.1, or 1000 if not separable.
+    spectrum : mapping, optional
+        The power spectrum that ``"coding-gain"`` designs for, such as ``{"slope": 2}``. By default it falls as
+        1/|ω|^2.5, as photographs do.
+    complex_form : bool, optional
+        Use the filters as the paper prints them, whose bands are complex.
+    bits : int, optional
+        Round the coefficients to a sign and `bits` − 1 binary places.
 
+    Returns
+    -------
+    PolyphaseBank
+        With these options as its `recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an option is out of range or has no effect on the method, or no perfect prototype is found.
+
+    References
+    ----------
+    Lee and Kang, "Designing filters for polyphase filter banks".
+
+    Examples
+    --------
     >>> design_pfb(channels=(4, 4)).prototype.shape
     (16,)
     """

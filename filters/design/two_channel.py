@@ -60,15 +60,54 @@ def design_qqmf(
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
 ) -> QuincunxBank:
-    """Design a quincunx bank whose passband is the diamond |ω₁| + |ω₂| ≤ `passband_edge`.
+    """Design a quincunx bank: two channels, with a diamond for the passband, from two recursive all-passes.
 
-    `orders` is (M, N) of both all-passes, unless `second_orders` gives the second its own. The `paper` method is Lee
-    and Ciou's least squares on a `grid`×`grid` DFT grid (70), with `weight` on the stopband. `minimax` maximises the
-    attenuation on the continuous stopband, and `coding-gain` the gain on `spectrum`, both with a phase error under
-    `phase_error_cap` radians and a penalty of `ridge` on the squared coefficients. `minimax` gives up
-    `synthesis_weight` dB of attenuation for each dB of PSNR that the papers' synthesis then gains on photographs.
-    `bits` rounds the result.
+    Parameters
+    ----------
+    method : {"minimax", "paper", "coding-gain"}, optional
+        ``"minimax"`` maximises the attenuation on the whole stopband, and ``"coding-gain"`` the gain of four levels on
+        `spectrum`. ``"paper"`` is Lee and Ciou's least squares on a DFT grid.
+    orders : (int, int), optional
+        The orders M and N of both all-passes in z₁ and z₂, up to 16. One number stands for two equal ones.
+    second_orders : (int, int), optional
+        The second all-pass's orders, if they differ.
+    passband_edge : float or str, optional
+        The passband is |ω₁| + |ω₂| ≤ this, in radians or as text such as ``"0.6pi"``. By default π − 1.2.
+    structure : {"lattice", "direct"}, optional
+        How the all-passes are realised. Both have as many free coefficients.
+    weight : float, optional
+        The stopband's weight α in the paper's method.
+    phase_error_cap : float or None, optional
+        The most phase error, in radians, that analysis followed by the papers' synthesis may have. None lifts it.
+    synthesis_weight : float, optional
+        The dB of attenuation that ``"minimax"`` gives up for one dB of PSNR on photographs after that synthesis.
+    ridge : float, optional
+        A penalty on the squared coefficients. More gives shorter responses.
+    spectrum : mapping, optional
+        The power spectrum that ``"coding-gain"`` designs for, such as ``{"slope": 2}``. By default it falls as
+        1/|ω|^2.5, as photographs do.
+    grid : int, optional
+        Points to 2π along each axis: by default 70 for the paper's method, and otherwise 40·order + 80.
+    bits : int, optional
+        Round the coefficients to a sign and `bits` − 1 binary places.
 
+    Returns
+    -------
+    QuincunxBank
+        With these options as its `recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an option is out of range or has no effect on the method, or no stable design meets the limits.
+
+    References
+    ----------
+    Lee and Ciou, "Design of Two-Channel Quincunx Quadrature Mirror Filter Banks Using Digital All-Pass Lattice
+    Filters".
+
+    Examples
+    --------
     >>> design_qqmf(orders=(3, 4), passband_edge=1.5).first.reflection_coefficients.shape
     (4, 4)
     """
@@ -105,10 +144,53 @@ def design_pqmf(
     grid: option.GridSize | None = None,
     bits: option.Bits | None = None,
 ) -> ParallelogramBank:
-    """Design a parallelogram bank whose passband is |ω₁| ≤ ω_p, |2ω₂ − ω₁| ≤ ω_q, for `band_edges` (ω_p, ω_q).
+    """Design a parallelogram bank: two channels, with a sheared passband, from two recursive all-passes.
 
-    The `paper` method is Lee and Shieh's minimax by reweighted least squares on a `grid`×`grid` DFT grid (64), with
-    `weight` on the stopband. The other methods and options are those of `design_qqmf`.
+    Parameters
+    ----------
+    method : {"minimax", "paper", "coding-gain"}, optional
+        ``"minimax"`` maximises the attenuation on the whole stopband, and ``"coding-gain"`` the gain of four levels on
+        `spectrum`. ``"paper"`` is Lee and Shieh's minimax by reweighted least squares on a DFT grid.
+    orders : (int, int), optional
+        The orders M and N of both all-passes in z₁ and z₂, up to 16. One number stands for two equal ones.
+    second_orders : (int, int), optional
+        The second all-pass's orders, if they differ.
+    band_edges : (float, float), optional
+        (ω_p, ω_q) of the passband |ω₁| ≤ ω_p, |2ω₂ − ω₁| ≤ ω_q, in radians or as text such as ``"0.8pi"``, the default.
+    weight : float, optional
+        The stopband's weight α in the paper's method.
+    phase_error_cap : float or None, optional
+        The most phase error, in radians, that analysis followed by the papers' synthesis may have. None lifts it.
+    synthesis_weight : float, optional
+        The dB of attenuation that ``"minimax"`` gives up for one dB of PSNR on photographs after that synthesis.
+    ridge : float, optional
+        A penalty on the squared coefficients. More gives shorter responses.
+    spectrum : mapping, optional
+        The power spectrum that ``"coding-gain"`` designs for, such as ``{"slope": 2}``. By default it falls as
+        1/|ω|^2.5, as photographs do.
+    grid : int, optional
+        Points to 2π along each axis: by default 64 for the paper's method, and otherwise 40·order + 80.
+    bits : int, optional
+        Round the coefficients to a sign and `bits` − 1 binary places.
+
+    Returns
+    -------
+    ParallelogramBank
+        With these options as its `recipe`.
+
+    Raises
+    ------
+    ValueError
+        If an option is out of range or has no effect on the method, or no stable design meets the limits.
+
+    References
+    ----------
+    Lee and Shieh, "Optimal Design of Two-Channel Recursive Parallelogram Quadrature Mirror Filter Banks".
+
+    Examples
+    --------
+    >>> design_pqmf(orders=(1, 2), band_edges="0.5pi", phase_error_cap=None).first.denominator.shape
+    (3, 3)
     """
     branches = Branches(Direct.even_rows(orders), Direct.even_rows(second_orders or orders))
     passband = regions.parallelogram(band_edges)
