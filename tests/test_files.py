@@ -30,7 +30,8 @@ def write_store(path, chunk="c.0"):
 
 def write_group(path):
     with atomic_path(path) as temporary:
-        zarr.create_group(temporary, attributes={"levels": 1}).create_array("band", data=np.ones(3))
+        zarr.create_group(temporary, attributes={"levels": 1})
+        zarr.create_array(temporary / "band", data=np.ones(3))
     return path
 
 
@@ -79,7 +80,8 @@ def test_no_other_folder_is_replaced(tmp_path):
 @pytest.mark.parametrize("kind", ["group", "array"])
 def test_a_users_store_survives(tmp_path, version, kind):
     if kind == "group":
-        zarr.create_group(tmp_path / "a", zarr_format=version).create_array("raw", data=np.ones((9, 9)))
+        zarr.create_group(tmp_path / "a", zarr_format=version)
+        zarr.create_array(tmp_path / "a/raw", data=np.ones((9, 9)), zarr_format=version)
     else:
         zarr.create_array(tmp_path / "a", data=np.ones((9, 9)), zarr_format=version)
     (tmp_path / "link").symlink_to("a")

@@ -110,6 +110,8 @@ def imagej_options(image: OutputImage, size: int) -> dict[str, Any] | None:
     shape = image.shape[: len(image.leading) + 2 + is_rgb]
     options["description"] = tifffile.imagej_description(shape, image.axes[: len(shape)], rgb=is_rgb, **fields)
     binary = {key: display[key] for key in ("Info", *_IMAGEJ_LISTS) if key in display}
+    if "Ranges" in binary:
+        binary["Ranges"] = tuple(binary["Ranges"])
     if "LUTs" in binary:
         binary["LUTs"] = list(np.array(binary["LUTs"], np.uint8))
     order: Any = "<" if np.little_endian else ">"

@@ -126,9 +126,9 @@ def test_ome_zarr(tmp_path, noise, reads_as, version):
     scales = {"full": [1, 2, 0.5, 0.5], "half": [1, 2, 1, 1]}
     sets = [{"path": k, "coordinateTransformations": [{"type": "scale", "scale": v}]} for k, v in scales.items()]
     ome = {"multiscales": [{"axes": axes, "datasets": sets}], "omero": {"channels": [{"label": "a"}, {"label": "b"}]}}
-    group = zarr.create_group(store, zarr_format=version, attributes=ome if version == 2 else {"ome": ome})
-    group.create_array("full", data=stack)
-    group.create_array("half", data=stack[..., ::2, ::2])
+    zarr.create_group(store, zarr_format=version, attributes=ome if version == 2 else {"ome": ome})
+    zarr.create_array(store / "full", data=stack, zarr_format=version)
+    zarr.create_array(store / "half", data=stack[..., ::2, ::2], zarr_format=version)
     image = reads_as(store, stack, "CZYX")
     assert read_image(store).notices == ("the first of 6 planes was read",)
     assert [file.path for file in find_images(tmp_path).images] == [store]
