@@ -8,6 +8,7 @@ from .families.allpass.complementary import ComplementaryPair
 from .families.allpass.qmf import AllpassBank
 from .families.allpass.structures import DirectAllpass, LatticeAllpass
 from .families.allpass.two_channel import ParallelogramBank, QuincunxBank
+from .families.fir.bank import FirBank
 from .families.polyphase.bank import PolyphaseBank
 from .metrics.measures import filter_metrics
 from .trees.directional import DirectionalTree
@@ -19,6 +20,7 @@ __all__ = [
     "ComplementaryPair",
     "DirectAllpass",
     "DirectionalTree",
+    "FirBank",
     "LatticeAllpass",
     "ParallelogramBank",
     "PolyphaseBank",

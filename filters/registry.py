@@ -22,6 +22,7 @@ _OWN_FAMILIES = {
     "pfb": "families.polyphase.bank",
     "lifting": "families.separable.lifting",
     "pywt": "families.separable.wavelet",
+    "fir": "families.fir.bank",
     "tree": "trees.tree",
     "directional": "trees.directional",
 }

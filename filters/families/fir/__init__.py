@@ -1,0 +1,1 @@
+"""Banks of finite filters on any sampling lattice."""
