@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from subband.filters.lattice import Grid, Pair
 from subband.pipeline.transform.impulses import Cascade, basis_offset, noise_variances
 from subband.pipeline.transform.plan import Key, Path, Plan
+from subband.pipeline.transform.stage import Stage
+from subband.pipeline.transform.walk import descend
 
 
 @dataclass(frozen=True)
@@ -67,24 +69,16 @@ class BandInfo:
         return y - top + self.origin[0], x - left + self.origin[1]
 
 
-def power_responses(plan: Plan, w1: np.ndarray, w2: np.ndarray) -> Iterator[tuple[Key, np.ndarray]]:
+def power_responses(
+    plan: Plan, w1: np.ndarray, w2: np.ndarray, keys: Iterable[Key] | None = None
+) -> Iterator[tuple[Key, np.ndarray]]:
     """Each band's squared magnitude response to the image's frequencies, scaled to 1 in an ideal passband."""
-    keys = {path: key for key, path in plan.bands.items()}
 
-    def descend(path: Path, power: np.ndarray) -> Iterator[tuple[Key, np.ndarray]]:
-        if path in keys:
-            yield keys[path], power
-            return
-        for child, gain in zip(plan.children(path), _stage_power(plan, path, w1, w2), strict=True):
-            yield from descend(child, power * gain)
+    def split(path: Path, stage: Stage, power: np.ndarray) -> np.ndarray:
+        response = stage.bank.response(w1 * stage.grid.step[0], w2 * stage.grid.step[1])
+        return power / np.prod(stage.bank.decimation) * abs(response) ** 2
 
-    return descend((), np.ones(np.broadcast_shapes(w1.shape, w2.shape)))
-
-
-def _stage_power(plan: Plan, path: Path, w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
-    stage = plan.stages[path]
-    response = stage.bank.response(w1 * stage.grid.step[0], w2 * stage.grid.step[1])
-    return abs(response) ** 2 / np.prod(stage.bank.decimation)
+    return descend(plan, np.ones(np.broadcast_shapes(w1.shape, w2.shape)), split, keys)
 
 
 def describe(plan: Plan, key: Key) -> BandInfo:
@@ -93,12 +87,15 @@ def describe(plan: Plan, key: Key) -> BandInfo:
     grid = plan.nodes[path].grid
     # The levels above have confined the band near DC, so that is the only part of the plane worth sampling.
     lowpass = next((path[:depth] for depth, channel in enumerate(path) if channel), path)
-    extent = np.minimum(2 * np.pi / np.array(plan.nodes[lowpass].grid.step), np.pi)
+    above = plan.nodes[lowpass].grid
+    # The rows of a lattice such as the five-channel one are far closer together than its samples are.
+    spacing = (
+        above.step if above.row_period <= 2 else abs(np.linalg.inv(above.lattice.shortest_basis())).sum(axis=0) ** -1
+    )
+    extent = np.minimum(2 * np.pi / np.array(spacing), np.pi)
     points = (np.arange(128) + 0.5) / 64 - 1
     w1, w2 = extent[0] * points[:, None], extent[1] * points[None, :] * (plan.nodes[()].shape[1] > 1)
-    power = np.ones((128, 128))
-    for depth, channel in enumerate(path):
-        power *= _stage_power(plan, path[:depth], w1, w2)[channel]
+    ((_, power),) = power_responses(plan, w1, w2, [key])
     power /= power.sum()
     # Doubling the angle makes opposite frequencies, which every real band holds alike, agree.
     direction = np.sum(power * np.exp(2j * np.arctan2(w2, w1)))

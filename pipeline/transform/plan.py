@@ -46,6 +46,7 @@ class Plan:
     stages: dict[Path, Stage] = field(default_factory=dict)
     bands: dict[Key, Path] = field(default_factory=lambda: {(0, 0): ()})
     levels: int = 0
+    undecimated: bool = False
 
     def children(self, path: Path) -> list[Path]:
         return [(*path, channel) for channel in range(self.stages[path].bank.channel_count)]

@@ -185,13 +185,16 @@ class Stage:
     def _window(self, region: Region, synthesis: Synthesis = "exact") -> Region:
         if self.is_whole(region):
             return region
-        rows, cols = (
-            (start - reach, stop + reach)
-            if self.boundary == "periodic"
-            else (max(start - reach, 0), min(stop + reach, size))
-            for (start, stop), reach, size in zip(region, self.halo(synthesis), self.extent, strict=True)
-        )
-        return rows, cols
+        spans = []
+        axes = zip(region, self.halo(synthesis), self.extent, self.bank.period, strict=True)
+        for (start, stop), reach, size, period in axes:
+            if self.boundary == "periodic":
+                spans.append((start - reach, stop + reach))
+            else:
+                # An edge rule folds the filters back, so samples within a halo of an edge reach two halos from it.
+                start, stop = min(start, (size - reach) // period * period), max(stop, reach)
+                spans.append((max(start - reach, 0), min(stop + reach, size)))
+        return spans[0], spans[1]
 
     def input_indices(self, region: Region) -> list[np.ndarray]:
         """The rows and the columns of the array that `analyse` reads for a region."""

@@ -91,7 +91,7 @@ class FirBank(Bank):
         if self.separable:
             if matrix not in [((a, 0), (0, b)) for a, b in ((count, count), (count, 1), (1, count))]:
                 raise ValueError(
-                    f"{count} rows of 1-D taps are sampled by {count} along each axis, not by {self.sampling.tolist()}; "
+                    f"{count} rows of 1-D taps are sampled by {count} on each axis, not by {self.sampling.tolist()}; "
                     "for another lattice give 2-D kernels"
                 )
         elif count != (needed := Lattice.of(matrix).determinant):

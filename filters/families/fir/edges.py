@@ -82,7 +82,9 @@ class Column:
     @cached_property
     def model_size(self) -> int:
         """The length of a column whose middle block feels neither end."""
-        return 2 * (self.reach(self.reversed_analysis) + self.reach(self.filters.inverse or []) + self.count)
+        return 2 * (
+            self.reach(self.reversed_analysis) + self.reach(self.filters.inverse or self.filters.paper) + self.count
+        )
 
     def inverse(self, size: int) -> sparse.csr_array:
         """The inverse of `analysis`. A long column's is that of the model with its middle block repeated."""

@@ -55,7 +55,7 @@ class SeparableFir(Bank):
         column, filters = self.column, self.column.filters
         kinds = column.reversed_analysis, filters.paper, filters.inverse or filters.paper
         # Every window of a mirrored column is then long enough to be known to be well conditioned.
-        reach = max(self.mirrored * column.model_size, *(column.reach(each, tolerance / 4) for each in kinds))
+        reach = max(column.model_size if self.mirrored else 0, *(column.reach(each, tolerance / 4) for each in kinds))
         return reach * (self.counts[0] > 1), reach * (self.counts[1] > 1)
 
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
