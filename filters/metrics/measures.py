@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import singledispatch
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from subband.filters.bank import Bank
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.bank import Bank, BankLike, Scheme, as_scheme
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.families.allpass.stability import direct_margin, lattice_margin, polynomial_margin
@@ -19,6 +19,7 @@ from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.metrics import prototype, regions
 from subband.filters.metrics.bands import DEFAULT_STOPBAND_EDGE, POLYPHASE_STOPBAND_EDGE, band_masks
 from subband.filters.metrics.concentration import Lowpass, magnitudes
+from subband.filters.metrics.reconstruction import distortion_and_aliasing
 from subband.filters.metrics.sampling import Continuous, Function, Grid, OnGrid, sampling_for
 
 _WORST = {
@@ -28,6 +29,8 @@ _WORST = {
     "dc_leakage": max,
     "out_of_band_energy_db": max,
     "time_frequency_spread": max,
+    "peak_distortion": max,
+    "peak_aliasing": max,
 }
 _PLANE = regions.FrequencyRegion((0, np.pi), (-np.pi, -np.pi), (np.pi, np.pi))
 
@@ -61,6 +64,8 @@ def filter_metrics(bank: BankLike, *, grid: Grid = "dense") -> dict[str, float]:
             Of banks made of all-pass filters.
         ``dc_leakage``
             The gain of the other channels at DC, as a share of the lowpass's.
+        ``peak_distortion``, ``peak_aliasing``
+            What one level of analysis and the paper's synthesis leave, as shares of the input; 0 is perfect.
 
     Raises
     ------
@@ -75,8 +80,16 @@ def filter_metrics(bank: BankLike, *, grid: Grid = "dense") -> dict[str, float]:
     >>> metrics["stopband_attenuation_db"] > 80, metrics["stopband_edge"] > 1
     (True, True)
     """
-    scheme = load_bank(bank)
-    each = [_of_one_bank(part, grid) for part in scheme.banks()]
+    scheme = as_scheme(bank)
+    return _of_scheme(scheme, [_of_response(part, grid) | _of_round_trip(part) for part in scheme.banks()])
+
+
+def response_metrics(scheme: Scheme, grid: Grid = "dense") -> dict[str, float]:
+    """Those of `filter_metrics` that need no run of the bank, and so no compiled kernels."""
+    return _of_scheme(scheme, [_of_response(part, grid) for part in scheme.banks()])
+
+
+def _of_scheme(scheme: Scheme, each: list[dict[str, float]]) -> dict[str, float]:
     if isinstance(scheme, Bank):
         return each[0]
     worst: dict[str, float] = {}
@@ -88,7 +101,14 @@ def filter_metrics(bank: BankLike, *, grid: Grid = "dense") -> dict[str, float]:
     return worst
 
 
-def _of_one_bank(bank: Bank, grid: Grid) -> dict[str, float]:
+def _of_round_trip(bank: Bank) -> dict[str, float]:
+    # A bank that rings too long to run, or a user's family that is half written, still has a response to measure.
+    with suppress(Exception):
+        return distortion_and_aliasing(bank)
+    return {}
+
+
+def _of_response(bank: Bank, grid: Grid) -> dict[str, float]:
     lowpass = Lowpass(bank)
     return {key: float(value) for key, value in measure(bank, grid).items()} | {
         "out_of_band_energy_db": lowpass.out_of_band_energy_db(),

@@ -92,10 +92,10 @@ def print_metrics(scheme: Scheme, rounded: Scheme | None = None) -> None:
 
 
 def _on_paper_grid(scheme: Scheme) -> dict[str, float]:
-    from subband.filters import filter_metrics
+    from subband.filters.metrics.measures import response_metrics
 
     try:
-        return filter_metrics(scheme, grid="paper")
+        return response_metrics(scheme, "paper")
     except ValueError:
         return {}  # A narrow band can fall between the points of that grid.
 
@@ -121,8 +121,8 @@ def _synthesis_psnr(scheme: Scheme) -> dict[str, float]:
 
 def banks() -> None:
     """List the presets, with their metrics on the continuous bands."""
-    from subband.filters import filter_metrics
     from subband.filters.catalogue import load_bank, preset_names
+    from subband.filters.metrics.measures import response_metrics
 
     table = Table("bank", "method", "bands", *(title for title, _ in _LISTED.values()), box=None, pad_edge=False)
     table.padding = (0, 0, 0, 1)
@@ -131,7 +131,7 @@ def banks() -> None:
     table.columns[0].no_wrap, table.columns[1].overflow = True, "fold"
     for name in preset_names():
         scheme = load_bank(name)
-        metrics, split = filter_metrics(scheme), scheme.level(1)
+        metrics, split = response_metrics(scheme), scheme.level(1)
         cells = [format(metrics[key], style) if key in metrics else "" for key, (_, style) in _LISTED.items()]
         table.add_row(name, scheme.recipe.get("method", ""), str(split.band_count) if split else "", *cells)
     console.print(table)

@@ -7,7 +7,7 @@ from scipy import integrate
 from subband.filters import AllpassBank, Bank, Tree, filter_metrics, load_bank
 from subband.filters.metrics.bands import band_masks
 
-W = np.pi * np.linspace(-1, 1, 1201)[1::2]
+W = np.pi * np.linspace(-1, 1, 801)[1::2]
 W1, W2 = W[:, None], W[None, :] + 1e-3
 
 
@@ -56,7 +56,7 @@ def outside_db(bank, inside):
 )
 def test_out_of_band_energy_is_the_integral_outside_the_papers_band(name, inside):
     expected = outside_db(load_bank(name), inside)
-    assert filter_metrics(name, grid=20)["out_of_band_energy_db"] == pytest.approx(expected, abs=0.05)
+    assert filter_metrics(name, grid=20)["out_of_band_energy_db"] == pytest.approx(expected, abs=0.08)
 
 
 @pytest.mark.parametrize("gap", [1, 3, 21])

@@ -80,8 +80,8 @@ def test_a_baseline_is_measured_from_its_response():
 def test_turned_banks_keep_their_figures_and_a_tree_has_the_worst():
     quincunx, parallelogram = filter_metrics("qqmf"), filter_metrics("pqmf")
     fan = filter_metrics(load_bank("qqmf").fan())
-    assert fan == pytest.approx({key: quincunx[key] for key in fan}, rel=1e-6, abs=0)
-    assert filter_metrics(load_bank("pqmf").oriented(3)) == pytest.approx(parallelogram, rel=0.02, abs=0)
+    assert fan == pytest.approx({key: quincunx[key] for key in fan}, rel=1e-6, abs=1e-14)
+    assert filter_metrics(load_bank("pqmf").oriented(3)) == pytest.approx(parallelogram, rel=0.02, abs=1e-14)
     tree = filter_metrics(Tree(["qqmf", "pqmf"]))
     assert tree["stopband_attenuation_db"] == parallelogram["stopband_attenuation_db"]
     assert tree["stability_margin"] == quincunx["stability_margin"]
