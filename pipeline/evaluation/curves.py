@@ -32,6 +32,7 @@ _HEADINGS = {
     "ms_ssim": "msssim msssimrgb rgbmsssim",
     "ms_ssim_db": "msssimdb msssimrgbdb",
 }
+_MOST_TITLE_LINES = 50
 _TEXTS = ("name", "image")
 _NO_VALUE = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "inf", "infinity", "∞")
 _SUMMARY_ROWS = ("average", "avg", "mean", "total", "overall", "all")
@@ -123,7 +124,9 @@ def read_curves(path: str | os.PathLike[str]) -> list[OutsideCurve]:
     path = Path(path)
     text = read_text(path, LARGEST_FILE)
     is_json = path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\{)", text)
-    records = _from_json(text, path) if is_json else _from_table(parse_table(text, str(path)))
+    records = (
+        _from_json(text, path) if is_json else _from_table(parse_table(text, str(path), delimiter=_delimiter(text)))
+    )
     file = os.fsencode(path.name).decode(errors="replace")
     groups: dict[str, list[Point]] = defaultdict(list)
     descriptions = {}
@@ -153,6 +156,14 @@ def _columns(headings: list[str]) -> dict[str, list[int]]:
         if spelling := next((each for each in spellings.split() if each in plain), None):
             found[key] = [at for at, heading in enumerate(plain) if heading == spelling]
     return found if "bpp" in found and found.keys() - {*_TEXTS, "bpp"} else {}
+
+
+def _delimiter(text: str) -> str | None:
+    """The delimiter that parts a line into the headings, which is surer than a guess from the numbers."""
+    for line in text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]:
+        if found := next((each for each in "\t;,|" if _columns(line.split(each))), None):
+            return found
+    return None
 
 
 def _point(values: dict[str, float], where: str) -> Point:

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from subband.pipeline.transform.fill import fill_missing
+
 _WORDS = {"bpp": "a rate", "lossless": "lossless coding", "max_error": "an error bound"}
 _MAPPING = struct.Struct("<2d")
 
@@ -68,7 +70,7 @@ class Baseline(ABC):
         target, value = ("bpp", bpp) if bpp else ("max_error", max_error) if max_error else ("lossless", None)
         if target not in self.targets:
             raise ValueError(f"{self.format} has no mode for {_WORDS[target]}")
-        samples = _channels_last(pixels)
+        samples = _filled(pixels)
         area = math.prod(pixels.shape[:2])
         try:
             data = self._encode(samples, bpp * area / 8 if bpp else value)
@@ -100,7 +102,13 @@ class Baseline(ABC):
         return ValueError(f"{self.format} cannot hold {kind}{how}; leave this codec out for such images")
 
 
-def _channels_last(pixels: np.ndarray) -> np.ndarray:
+def _filled(pixels: np.ndarray) -> np.ndarray:
+    """(rows, cols, channels) in the image's own type, with nothing missing."""
+    if np.ma.is_masked(pixels) or (pixels.dtype.kind == "f" and np.isnan(np.ma.getdata(pixels)).any()):
+        # The filling falls to zero far from any known sample, so it is done about the mean.
+        known = np.ma.masked_invalid(pixels.astype(float))
+        mean = known.mean() if known.count() else 0.0
+        pixels = np.where(known.mask, cast(fill_missing(known - mean) + mean, pixels.dtype), np.ma.getdata(pixels))
     return np.ascontiguousarray(pixels).reshape(*pixels.shape[:2], -1)
 
 

@@ -143,3 +143,14 @@ def test_a_codec_that_breaks_its_bound_gives_no_file(photo):
     careless = replace(BASELINES["sz3"], pack=lambda plane, _: imagecodecs.sz3_encode(plane, mode="abs", abs=9))
     with pytest.raises(ValueError, match="cannot keep within 1 "):
         careless.encode(photo[:64, :64], max_error=1)
+
+
+@pytest.mark.parametrize(("name", "target"), [("jpeg2000", {"bpp": 1}), ("sperr", {"max_error": 2})])
+@pytest.mark.parametrize("masked", [True, False])
+def test_a_hole_costs_a_codec_nothing(photo, name, target, masked):
+    whole = photo[:64, :64, 0] + np.float32(5000)
+    hole = np.pad(np.ones((20, 20), bool), 22)
+    holed = np.ma.array(np.where(hole, -3e38, whole), mask=hole) if masked else np.where(hole, np.nan, whole)
+    (plain, first), (filled, second) = (through(name, pixels, **target) for pixels in (whole, holed))
+    assert len(filled) < 1.05 * len(plain)
+    assert np.std((second - whole)[~hole]) < 1.05 * np.std((first - whole)[~hole])

@@ -29,7 +29,7 @@ def saved(tmp_path):
         "Table 2, Kodak at 4 rates,,,\r\n\r\n" + CLEAN.replace("codec,image,bpp,psnr", "CODEC,Image, BPP,PSNR"),
         "Results;;;\nMethod;File name;Rate (bpp);PSNR [dB]\nVVC;a.png;0,25;30,5\n;;1,5;38,125\n;b.png;0,5;31\n;;;\n",
         'codec,image,bpp,psnr\nVVC,a.png,"0,25","30,5"\nVVC,a.png,"1,5","38,125"\nVVC,b.png,"0,5",31\n',
-        "PSNR-RGB\tqp\tBPP\tImage\tName\n30.5\t37\t.25\ta.png\tVVC\n38.125\t22\t1.5\ta.png\tVVC\n31\t\t.5\tb.png\tVVC",
+        "PSNR-RGB\tqp\tBPP\tImage\tName\n30.5 dB\t37\t.25\ta.png\tVVC\n38.125\t22\t1.5\ta.png\tVVC\n31\t\t.5\tb.png\tVVC",
         CLEAN + "VVC,Average,0.75,33.2\nVVC,c.png,2,n/a\nMeasured in 2021\n",
     ],
 )
@@ -69,7 +69,7 @@ def test_names_are_kept_apart(saved):
     [
         ("0.5,30\n1.5,34\n", "no line of headings"),
         ("bpp,psnr-y\n0.5,30\n", "line 1 has 'bpp', 'psnr-y'"),
-        ("bpp,psnr\n1,\n", "no points"),
+        ("bpp,psnr\n", "no points"),
         ("bpp,psnr\n0.5,30\n1,3O.5\n", "line 3, column 2 holds '3O.5'"),
         ("bpp,psnr\n0.5,30\n1,#REF!\n", "line 3, column 2"),
         ("bpp,psnr\n-0.5,30\n", "line 2: -0.5 is not a rate"),
