@@ -26,7 +26,7 @@ QUALITY_MEASURES = ("psnr_db", "ssim", "ssim_gaussian", "ms_ssim")
 
 _FILTER_METRICS = (
     *("stopband_attenuation_db", "peak_phase_error_rad", "stability_margin", "dc_leakage"),
-    *("stopband_edge", "out_of_band_energy_db", "time_frequency_spread"),
+    *("stopband_edge", "out_of_band_energy_db", "time_frequency_spread", "peak_distortion", "peak_aliasing"),
 )
 
 
@@ -61,8 +61,8 @@ class Line:
     settings : dict of str to Mean
     values : dict
         Filter metrics, round-trip errors and times, under the rows' column names.
-    bd_rate_by_measure : dict
-        The BD-rate on equal terms for each quality measure that gives one.
+    bd_rate_by_measure, images_by_measure : dict
+        The BD-rate on equal terms for each quality measure that gives one, and how many images it is over.
     averaged_bd_rate : float
         That between curves of means, if the run has an averaged outside curve to compare it with.
     outside : str
@@ -77,6 +77,7 @@ class Line:
     failed_settings: list[str]
     equal_terms_bd_rate: Comparison | None = None
     bd_rate_by_measure: dict[str, float] = field(default_factory=dict)
+    images_by_measure: dict[str, int] = field(default_factory=dict)
     averaged_bd_rate: float | None = None
     outside: str | None = None
 
@@ -140,7 +141,8 @@ def summarise(
             values=values.get(label) or _values({label: []})[label],
             failed_settings=list(grouped((row for row in groups[label] if row["error"]), "setting")),
             equal_terms_bd_rate=rates.equal.get(label),
-            bd_rate_by_measure={name: found[label] for name, found in rates.by_measure.items() if label in found},
+            bd_rate_by_measure=_percents(measures := rates.by_measure.get(label, {})),
+            images_by_measure={name: measures[name].images for name in _percents(measures)},
             averaged_bd_rate=rates.averaged.get(label),
             outside=outside.get(label),
         )
@@ -159,10 +161,11 @@ class _BdRates:
         self.equal, self._images = curves.compare(reference, measure) if wanted else ({}, set())
         stored = any(real_rate(row) != equal_terms_rate(row) for rows in curves.measured.values() for row in rows)
         self.real = curves.compare(reference, measure, real_rate)[0] if wanted and stored else self.equal
-        self.by_measure = {
-            name: _percents(self.equal if name == measure else curves.compare(reference, name, detailed=False)[0])
+        each = {
+            name: self.equal if name == measure else curves.compare(reference, name, detailed=False)[0]
             for name in QUALITY_MEASURES * wanted
         }
+        self.by_measure = {label: {name: found[label] for name, found in each.items()} for label in self.equal}
         between = curves.between_means(reference, measure) if wanted and curves.averaged else {}
         self.averaged = {label: delta.percent for label, delta in between.items()}
 

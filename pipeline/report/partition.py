@@ -1,5 +1,7 @@
 """A map of the frequency plane that shows which band takes each frequency."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -13,9 +15,30 @@ _POINTS = 512
 
 
 def partition_figure(bank: BankLike, *, levels: int | None = None) -> Figure:
-    """The frequency partition of any bank or tree, each region labelled `level,channel`.
+    """Map the frequency plane by the band that takes each frequency most strongly.
 
-    With no `levels` it shows the depth that a 128×128 image would get.
+    Parameters
+    ----------
+    bank : str, path, Bank or Tree
+        A preset's name, a design file, or a bank or tree on any lattice.
+    levels : int, optional
+        The depth. By default it is the one that a 128×128 image would get.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Each region that is large enough is labelled `level,channel`.
+
+    Raises
+    ------
+    ValueError
+        If the bank cannot be loaded, or cannot be repeated for so many levels.
+
+    Examples
+    --------
+    >>> figure = partition_figure("cdf53", levels=1)
+    >>> sorted(text.get_text() for text in figure.axes[0].texts)
+    ['1,0', '1,1', '1,2', '1,3']
     """
     scheme = load_bank(bank)
     side = 128 if levels is None else 2**20

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from subband.filters.lattice import Grid
 from subband.pipeline import decompose
-from subband.pipeline.evaluation.mosaic import draw_mosaic
+from subband.pipeline.evaluation.mosaic import draw_mosaic, nearest
 
 
 @pytest.mark.parametrize("bank", ["cdf97", "qqmf", "directional", "complementary"])
@@ -23,3 +24,21 @@ def test_a_grating_puts_its_energy_and_its_brightness_in_one_band():
     (strongest,) = (band for band in bands if band["energy_share"] > 0.999)
     assert strongest["box"] == [33, 0, 32, 32]
     assert picture.getpixel((48, 16)) > 150 > 1 > picture.getpixel((16, 48))
+
+
+def test_one_coefficient_is_one_sharp_pixel_and_each_band_has_a_label():
+    bands = decompose(np.zeros((128, 128)), "cdf97", 1)
+    bands[1, 3][40, 50] = 300
+    picture, described = draw_mosaic(bands, 255)
+    pixels = np.asarray(picture)
+    assert np.argwhere(pixels[65 + 20 :, 65:]).tolist() == [[20, 50]]
+    corners = [pixels[top : top + 12, left : left + 16] for left, top, _, _ in (band["box"] for band in described)]
+    assert len({corner.tobytes() for corner in corners}) == 4
+
+
+@pytest.mark.parametrize(("step", "shear"), [((1, 2), 1), ((1, 5), 2), ((2, 3), 1)])
+def test_samples_are_drawn_where_their_lattice_puts_them(step, shear):
+    grid, values = Grid(step, shear=shear), np.arange(60).reshape(10, 6)
+    picture = nearest(values, grid, (10 * step[0], 6 * step[1]))
+    np.testing.assert_array_equal(picture[grid.position(*np.indices(values.shape))], values)
+    np.testing.assert_array_equal(picture[1 * step[0], shear + step[1] - 1 : shear + step[1] + 1], values[1, :2])
