@@ -8,7 +8,7 @@ import math
 import os
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,12 +52,15 @@ class OutsideCurve:
         Each has `image`, which is None for a mean over images, `bpp`, and any of the quality measures.
     description : str
         What the file says of it.
+    incomplete : int
+        How many points were left out for want of a rate or of any quality.
     """
 
     name: str
     file: str
     points: list[Point]
     description: str = ""
+    incomplete: int = 0
 
     @property
     def images(self) -> list[str]:
@@ -75,6 +78,7 @@ class OutsideCurve:
         measures = [key for key in _HEADINGS if key not in (*_TEXTS, "bpp") and any(key in p for p in self.points)]
         over = "averaged" if self.averaged else f"on {len(self.images)} image{'s' * (len(self.images) > 1)}"
         span = f"{min(rates):.4g} to {max(rates):.4g} bpp"
+        over += f"; {self.incomplete} with no rate or no quality left out" * bool(self.incomplete)
         return f"{self.name}: {len(rates)} point{'s' * (len(rates) > 1)} of {', '.join(measures)}, {span}, {over}"
 
 
@@ -129,14 +133,20 @@ def read_curves(path: str | os.PathLike[str]) -> list[OutsideCurve]:
     )
     file = os.fsencode(path.name).decode(errors="replace")
     groups: dict[str, list[Point]] = defaultdict(list)
-    descriptions = {}
+    descriptions, incomplete = {}, Counter[str]()
     for record in records:
         name = record.pop("name", None) or Path(file).stem
         descriptions[name] = record.pop("description", "")
-        groups[name].append(record)
+        if "bpp" in record and record.keys() - {"image", "bpp"}:
+            groups[name].append(record)
+        else:
+            incomplete[name] += 1
     if not groups:
         raise ValueError(f"{path}: there are no points; each needs {_NEEDED}")
-    return [OutsideCurve(name, file, _one_kind(points), descriptions[name]) for name, points in groups.items()]
+    return [
+        OutsideCurve(name, file, _one_kind(points), descriptions[name], incomplete[name])
+        for name, points in groups.items()
+    ]
 
 
 def _one_kind(points: list[Point]) -> list[Point]:
@@ -167,7 +177,7 @@ def _delimiter(text: str) -> str | None:
 
 
 def _point(values: dict[str, float], where: str) -> Point:
-    if not 0 < values["bpp"] < 1e4:
+    if not 0 < values.get("bpp", 1) < 1e4:
         raise ValueError(f"{where}: {values['bpp']:g} is not a rate in bits per pixel")
     if (decibels := values.pop("ms_ssim_db", None)) is not None:
         values.setdefault("ms_ssim", 1 - 10 ** (-max(decibels, -10) / 10))
@@ -211,18 +221,24 @@ def _from_table(table: Table) -> Iterator[Point]:
 def _text(row: Row, column: int | None) -> str:
     cell = row.cells[column] if column is not None and column < len(row.cells) else ""
     # results.csv guards text that looks like a formula with an apostrophe.
-    return re.sub(r"^'(?=[-=+@])", "", unicodedata.normalize("NFC", " ".join(cell.split())))
+    return re.sub(r"^'(?=[-=+@])", "", _clean(cell))
+
+
+def _clean(text: str) -> str:
+    """One line, without the colour codes and control characters that logs and fixed-width exports leave."""
+    words = " ".join(re.sub(r"\x1b\[[\d;]*m", "", text).split())
+    return unicodedata.normalize("NFC", "".join(filter(str.isprintable, words)))
 
 
 def _numbers(table: Table, row: Row, columns: dict[str, int]) -> dict[str, float]:
-    """A row's rate and measures. It is empty for a note, and for a row with no rate or no measure."""
+    """A row's rate and measures. It is empty for a note."""
     bare = Row(row.line, [_UNIT.sub("", cell) for cell in row.cells])
     given = {
         key: column
         for key, column in columns.items()
         if key not in _TEXTS and _text(bare, column).casefold() not in _NO_VALUE
     }
-    if "bpp" not in given or len(given) < 2 or not any(re.search(r"\d", bare.cells[at]) for at in given.values()):
+    if len(list(filter(None, row.cells))) < 2 or not any(re.search(r"\d", bare.cells[at]) for at in given.values()):
         return {}
     return {key: table.require_number(bare, column) for key, column in given.items()}
 
@@ -241,11 +257,10 @@ def _from_json(text: str, path: Path) -> Iterator[Point]:
         if len(set(map(len, series.values()))) > 1:
             lengths = ", ".join(f"{key} has {len(values)}" for key, values in series.items())
             raise ValueError(f"{path}: the lists of results must be equally long, but {lengths}")
-        texts = {key: " ".join(str(entry.get(key) or "").split()) for key in ("name", "source", "description")}
+        texts = {key: _clean(str(entry.get(key) or "")) for key in ("name", "source", "description")}
         for number, values in enumerate(zip(*series.values(), strict=True), 1):
             if wrong := [value for value in values if not isinstance(value, float | None)]:
                 raise ValueError(f"{path}: point {number} holds {str(wrong[0])[:40]!r}, which is not a number")
             given = {key: v for key, v in zip(series, values, strict=True) if v is not None and math.isfinite(v)}
-            if "bpp" in given and len(given) > 1:
-                labels = {"name": texts["name"], "description": texts["description"], "image": texts["source"] or None}
-                yield labels | _point(given, f"{path}: point {number}")
+            labels = {"name": texts["name"], "description": texts["description"], "image": texts["source"] or None}
+            yield labels | _point(given, f"{path}: point {number}")

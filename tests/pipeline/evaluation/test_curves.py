@@ -29,7 +29,7 @@ def saved(tmp_path):
         "Table 2, Kodak at 4 rates,,,\r\n\r\n" + CLEAN.replace("codec,image,bpp,psnr", "CODEC,Image, BPP,PSNR"),
         "Results;;;\nMethod;File name;Rate (bpp);PSNR [dB]\nVVC;a.png;0,25;30,5\n;;1,5;38,125\n;b.png;0,5;31\n;;;\n",
         'codec,image,bpp,psnr\nVVC,a.png,"0,25","30,5"\nVVC,a.png,"1,5","38,125"\nVVC,b.png,"0,5",31\n',
-        "PSNR-RGB\tqp\tBPP\tImage\tName\n30.5 dB\t37\t.25\ta.png\tVVC\n38.125\t22\t1.5\ta.png\tVVC\n31\t\t.5\tb.png\tVVC",
+        "PSNR\tqp\tBPP\tImage\tName\n30.5 dB\t37\t.25\ta.png\tVVC\n38.125\t22\t1.5\ta.png\tVVC\n31\t\t.5\tb.png\tVVC",
         CLEAN + "VVC,Average,0.75,33.2\nVVC,c.png,2,n/a\nMeasured in 2021\n",
     ],
 )
@@ -57,6 +57,12 @@ def test_compressais_files_for_single_images_are_joined(saved):
     ]
     (curve,) = load_curves(saved(entry, f"{index}.json") for index, entry in enumerate(entries))
     assert curve.points == POINTS
+
+
+def test_points_that_are_left_out_are_counted_and_names_lose_their_control_codes(saved):
+    (curve,) = read_curves(saved("name,bpp,psnr\n\x1b[32mx\x1b[0m\x00,0.5,30\nx,,31\nx,2,n/a\n"))
+    assert curve.describe().startswith("x: 1 point of psnr_db")
+    assert curve.describe().endswith("2 with no rate or no quality left out")
 
 
 def test_names_are_kept_apart(saved):
