@@ -74,6 +74,11 @@ class Bands(BandArithmetic, MutableMapping[Key, Any]):
         return self.plan.boundary
 
     @property
+    def undecimated(self) -> bool:
+        """Whether every band keeps all its samples."""
+        return self.plan.undecimated
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the image."""
         return self.axes.shape
@@ -269,7 +274,7 @@ class Bands(BandArithmetic, MutableMapping[Key, Any]):
         return self.copy()
 
     def _same_transform(self, other: Bands) -> bool:
-        settings = [(each.axes.shape, each.axes.filtered, each.levels, each.boundary) for each in (self, other)]
+        settings = [(b.shape, b.axes.filtered, b.levels, b.boundary, b.undecimated) for b in (self, other)]
         return settings[0] == settings[1] and content(self.bank) == content(other.bank)
 
     def __eq__(self, other: object) -> bool:
@@ -297,7 +302,8 @@ class Bands(BandArithmetic, MutableMapping[Key, Any]):
         return result
 
     def __repr__(self) -> str:
-        count, size = f"{len(self)} {'lazy ' * any(map(is_lazy, self.values()))}band", "×".join(map(str, self.shape))
+        kind = "lazy " * any(map(is_lazy, self.values())) + "undecimated " * self.undecimated
+        count, size = f"{len(self)} {kind}band", "×".join(map(str, self.shape))
         levels = f"{self.levels} level{'s' * (self.levels != 1)}"
         return f"<{count}{'s' * (len(self) != 1)} of {size}: {self.bank.name}, {levels}, {self.boundary}>"
 

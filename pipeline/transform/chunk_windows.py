@@ -60,12 +60,8 @@ def _patch_up(parts: Sequence[tuple[Region, Region | int]], *sources: Any) -> li
         source[inner] if isinstance(inner, int) else list(map(operator.itemgetter(slices(inner)), source))
         for (_, inner), source in zip(parts, sources, strict=True)
     ]
-    places = [place for place, _ in parts]
+    places = tuple(place for place, _ in parts)
     return [WindowCache(places, each) for each in zip(*patches, strict=True)]
-
-
-def _area(region: Region) -> int:
-    return (region[0][1] - region[0][0]) * (region[1][1] - region[1][0])
 
 
 class ChunkWindows:
@@ -96,11 +92,9 @@ class ChunkWindows:
         """A task, to be nested in another, that gives a `WindowCache` of these rows and columns for each array."""
         parts: list[tuple[Region, Region | int]] = []
         sources: list[Any] = []
-        pieces = product(self._pieces(0, rows), self._pieces(1, cols))
-        # The largest part comes first, since most lookups end there.
-        for down, across in sorted(pieces, key=lambda pair: -_area((pair[0][1], pair[1][1]))):
+        for down, across in product(self._pieces(0, rows), self._pieces(1, cols)):
             block, place, inner = (down[0], across[0], *plane), (down[1], across[1]), (down[2], across[2])
-            if 2 * _area(inner) >= down[3] * across[3]:
+            if 2 * (down[1][1] - down[1][0]) * (across[1][1] - across[1][0]) >= down[3] * across[3]:
                 parts.append((place, inner))
                 sources.append(self._source(block))
             else:

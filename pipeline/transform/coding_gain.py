@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from subband.filters.bank import NoInverse
 from subband.pipeline.transform.axes import is_lazy
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.gain import synthesis_gains
@@ -32,16 +33,21 @@ def _known_shares(bands: Bands, key: Key, known: np.ndarray) -> np.ndarray:
 
 def _power(samples: np.ndarray, weights: np.ndarray | None, centred: bool) -> float:
     """The weighted mean square over all planes, if `centred` about the mean of each."""
-    samples = samples.astype(np.result_type(samples.dtype, float))
+    if not is_lazy(samples):
+        samples = read(samples)
+    samples = samples.astype(np.result_type(samples.dtype, float), copy=False)
     if weights is None:
-        return float(samples.var(axis=(0, 1)).mean() if centred else np.mean(np.abs(samples) ** 2))
+        if centred:
+            return float(samples.var(axis=(0, 1)).mean())
+        flat = samples.ravel() if is_lazy(samples) else samples.ravel("K")
+        return float(np.vdot(flat, flat).real) / flat.size
     totals = weights.sum((0, 1), dtype=float)
     if centred:
-        samples -= (weights * samples).sum((0, 1)) / np.where(totals, totals, 1)
+        samples = samples - (weights * samples).sum((0, 1)) / np.where(totals, totals, 1)
     return float((weights * np.abs(samples) ** 2).sum() / totals.sum())
 
 
-def coding_gain_db(bands: Bands) -> float:
+def coding_gain_db(bands: Bands, *, variance: float | None = None) -> float:
     """Measure how well a decomposition packs its image's energy into few bands.
 
     The gain is the image's variance over the weighted geometric mean of the bands' variances, each scaled by the
@@ -52,12 +58,14 @@ def coding_gain_db(bands: Bands) -> float:
     ----------
     bands : Bands
         What `decompose` returned.
+    variance : float, optional
+        The variance of the image's known samples about the mean of each plane. Giving it saves a reconstruction.
 
     Returns
     -------
     float
         The gain in decibels. It is NaN where it means nothing: for a constant or wholly missing image, a band that is
-        empty or deleted, or a redundant bank.
+        empty or deleted, or a bank that is redundant or has no inverse.
 
     Raises
     ------
@@ -82,11 +90,16 @@ def coding_gain_db(bands: Bands) -> float:
     known = None if bands.missing is None else read(bands.missing.flags) == 0
     if known is not None and not known.any():
         return math.nan
-    variance = _power(bands.axes.inward(reconstruct(Bands(plan, bands.axes, dict(bands)))), known, centred=True)
+    try:
+        gains = synthesis_gains(plan)
+        if variance is None:
+            variance = _power(bands.axes.inward(reconstruct(Bands(plan, bands.axes, dict(bands)))), known, True)
+    except NoInverse:
+        return math.nan
     exponent = 0.0
-    for key, gain in synthesis_gains(plan).items():
+    for key, gain in gains.items():
         band, weights = bands.filled(key), None if known is None else _known_shares(bands, key, known)
-        power = _power(band, weights, centred=key[1] == 0 and band.size > _FEWEST_FOR_VARIANCE)
+        power = _power(band, weights, centred=key[1] == 0 and math.prod(band.shape) > _FEWEST_FOR_VARIANCE)
         if not power > 1e-20 * variance > 1e-36:
             return math.nan
         exponent += math.log10(power * gain) / math.prod(plan.nodes[plan.bands[key]].grid.step)

@@ -26,7 +26,10 @@ def whole(stage: Stage) -> Region:
 
 
 def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
-    bank, bounds = stage.bank, []
+    bank, bounds, borders = stage.bank, [], []
+    if stage.is_whole(region) and all(size <= best for size, best in zip(stage.extent, bank.best_window, strict=True)):
+        yield region
+        return
     for axis, ((start, stop), halo, period) in enumerate(zip(region, stage.halo(), bank.period, strict=True)):
         # Thin borders take the seams of a periodic image or of a tile, so that all other windows are plain views.
         seams = stage.boundary == "periodic" or stop - start < stage.extent[axis]
@@ -34,7 +37,13 @@ def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
         first, last = start + border, (stop - border) // period * period if border else stop
         inner = [first + cut for cut in cuts(last - first, max(bank.best_window[axis], 8 * halo), period)]
         bounds.append([start, *inner, stop] if border else inner)
-    return regions(*bounds)
+        borders.append(border)
+    rows, cols = bounds
+    if borders[0]:
+        # The top and the bottom fit in the cache whole, and each piece keeps other threads from the interpreter.
+        yield from (((rows[0], rows[1]), region[1]), ((rows[-2], rows[-1]), region[1]))
+        rows = rows[1:-1]
+    yield from regions(rows, cols)
 
 
 def _empty(region: Region, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -46,9 +46,17 @@ class Backend(Protocol):
         """The reconstructed image, with its missing samples marked again."""
 
 
-def plan_for(bank: BankLike, axes: Axes, precision: np.dtype, **settings: Any) -> Plan:
-    """As `make_plan`, in a real or a complex precision."""
-    plan = make_plan(load_bank(bank), axes.spatial, np.finfo(precision).dtype, **settings)
+def plan_for(
+    bank: BankLike, axes: Axes, precision: np.dtype, *, levels: int | None, undecimated: bool = False, **settings: Any
+) -> Plan:
+    """As `make_plan`, in a real or a complex precision, and with or without decimation."""
+    planned = partial(make_plan, load_bank(bank), axes.spatial, np.finfo(precision).dtype, **settings)
+    plan = planned(levels=levels)
+    if undecimated:
+        from subband.pipeline.transform.undecimated import undecimated_plan, usual_depth
+
+        usual = levels is None and plan.scheme.default_levels is None
+        plan = undecimated_plan(planned(levels=usual_depth(plan)) if usual else plan)
     return complex_plan(plan) if precision.kind == "c" else plan
 
 
@@ -83,6 +91,7 @@ def decompose(
     axes: Sequence[int | str] | int | str | None = None,
     channel_axis: int | str | None = None,
     tolerance: float | None = None,
+    undecimated: bool = False,
 ) -> Bands:
     """Split an image, a stack of images or a signal into subbands.
 
@@ -104,6 +113,9 @@ def decompose(
         The axis of colours or spectral bands, which share their chunks. Without `axes`, it is the last of three.
     tolerance : float, optional
         The share of an impulse response that a tile's halo may leave out: by default 1e-13, or 1e-6 in float32.
+    undecimated : bool, optional
+        Whether to keep every sample of every band, so that each has the image's shape and the bands shift with the
+        image. The default depth is then three octaves at most, and `paper` synthesis is the same as `exact`.
 
     Returns
     -------
@@ -114,7 +126,8 @@ def decompose(
     Raises
     ------
     ValueError
-        The image is too small for `levels`, an argument is wrong, or a sample is infinite or would overflow.
+        The image is too small for `levels`, an argument is wrong, a sample is infinite or would overflow, or
+        undecimated bands would not fit in memory.
 
     Warns
     -----
@@ -130,14 +143,17 @@ def decompose(
     (5, 32, 24)
     """
     pixels, layout = take_array(pixels, axes, channel_axis)
-    plan = plan_for(
-        bank, layout, working_precision(pixels.dtype), levels=levels, boundary=boundary, tolerance=tolerance
-    )
-    if not is_lazy(pixels):
-        return analyse(pixels, InMemory(plan, layout))
-    from subband.pipeline.transform.lazy import InDask
+    settings: dict[str, Any] = {"boundary": boundary, "tolerance": tolerance}
+    plan = plan_for(bank, layout, working_precision(pixels.dtype), levels=levels, undecimated=undecimated, **settings)
+    if is_lazy(pixels):
+        from subband.pipeline.transform.lazy import InDask
 
-    return analyse(pixels, InDask.for_image(plan, layout, pixels))
+        return analyse(pixels, InDask.for_image(plan, layout, pixels))
+    if undecimated:
+        from subband.pipeline.transform.undecimated import check_memory
+
+        check_memory(plan, layout)
+    return analyse(pixels, InMemory(plan, layout))
 
 
 def reconstruct(bands: Bands, synthesis: Synthesis = "exact") -> Any:

@@ -2,8 +2,10 @@
 
 import multiprocessing
 import os
+import pickle
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,16 +21,8 @@ from concurrent.futures import (
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
-
-import cloudpickle  # type: ignore[import-untyped]
-import dask
-import dask.multiprocessing
-from dask.base import get_scheduler
-from dask.local import get_sync
-from dask.system import CPU_COUNT
-from threadpoolctl import threadpool_limits
 
 from subband.filters.coefficients import whole_number
 from subband.text import unknown
@@ -42,6 +36,8 @@ _CONNECT_SECONDS = 3
 _MOST_WORKERS = 1024
 
 _in_task = ContextVar("in_task", default=False)
+_waiting_for_dask: list[Callable[[], object]] = []
+"""What an open `use_scheduler` block has left to do once dask is needed."""
 
 
 class WorkerLost(OSError):
@@ -62,15 +58,34 @@ def use_scheduler(scheduler: str = "threads", *, workers: int | None = None) -> 
     with ExitStack() as stack:
         if _in_task.get():
             pass
+        elif scheduler == "threads" and workers is None and "dask" not in sys.modules:
+            # This is dask's own default, and importing dask takes longer than decoding a small image.
+            _waiting_for_dask.append(lambda: _configure(stack, scheduler=scheduler, num_workers=None, pool=None))
+            stack.callback(_waiting_for_dask.clear)
         elif scheduler in SCHEDULERS:
             # One pool serves the whole block. dask would start another, and import everything again, for each call.
             pool = stack.enter_context(_ProcessPool(workers)) if scheduler == "processes" else None
-            stack.enter_context(dask.config.set(scheduler=scheduler, num_workers=workers, pool=pool))
+            _configure(stack, scheduler=scheduler, num_workers=workers, pool=pool)
         elif workers is not None:
             raise ValueError(f"{scheduler}: a cluster has its own workers; leave out --workers")
         else:
-            stack.enter_context(dask.config.set(scheduler=stack.enter_context(_connect(scheduler))))
+            _configure(stack, scheduler=stack.enter_context(_connect(scheduler)))
         yield
+
+
+def _dask() -> Any:
+    """The dask package, with the settings of any open `use_scheduler` block."""
+    import dask.local
+    import dask.multiprocessing
+    import dask.system
+
+    while _waiting_for_dask:
+        _waiting_for_dask.pop()()
+    return dask
+
+
+def _configure(stack: ExitStack, **settings: Any) -> None:
+    stack.enter_context(_dask().config.set(**settings))
 
 
 def _connect(address: str) -> Any:
@@ -99,7 +114,7 @@ class _ThreadPool(ThreadPoolExecutor):
 
 class _ProcessPool(ProcessPoolExecutor):
     def __init__(self, workers: int | None) -> None:
-        super().__init__(workers or CPU_COUNT, dask.multiprocessing.get_context(), _start_process)
+        super().__init__(workers or _dask().system.CPU_COUNT, _dask().multiprocessing.get_context(), _start_process)
 
     def submit(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
         with ExitStack() as stack:
@@ -137,24 +152,24 @@ class _Nesting:
         with self._lock:
             if not self._running:
                 self._outer = self.outer()
-                dask.config.set(scheduler=self)
+                _dask().config.set(scheduler=self)
             self._running += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._running -= 1
             if not self._running:
-                dask.config.set(scheduler=self.outer())
+                _dask().config.set(scheduler=self.outer())
 
     def outer(self) -> Any:
-        setting = dask.config.get("scheduler", None)
+        setting = _dask().config.get("scheduler", None)
         return self._outer if setting is self else setting
 
     def outer_get(self) -> Any:
-        return get_scheduler(scheduler=self.outer() or "threads")
+        return _dask().base.get_scheduler(scheduler=self.outer() or "threads")
 
     def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
-        return get_sync(graph, keys) if _in_task.get() else self.outer_get()(graph, keys, **options)
+        return _dask().local.get_sync(graph, keys) if _in_task.get() else self.outer_get()(graph, keys, **options)
 
 
 _NESTING = _Nesting()
@@ -163,6 +178,7 @@ _NESTING = _Nesting()
 def _one_blas_thread() -> AbstractContextManager[Any]:
     # SciPy has a BLAS of its own, which can be limited only once it is loaded.
     import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1)
 
@@ -177,18 +193,25 @@ def _call(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:
 
 
 def _call_pickled(call: bytes) -> Any:
-    return _call(*cloudpickle.loads(call))
+    return _call(*pickle.loads(call))
+
+
+def _pickled(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
+    import cloudpickle  # type: ignore[import-untyped]
+
+    return cloudpickle.dumps((function, arguments))
 
 
 def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
     """The executor behind dask's current scheduler and its number of workers; None if it is synchronous."""
-    get = get_sync if _in_task.get() else _NESTING.outer_get()
-    if get is get_sync:
+    dask = _dask()
+    get = dask.local.get_sync if _in_task.get() else _NESTING.outer_get()
+    if get is dask.local.get_sync:
         return None
     if hasattr(client := getattr(get, "__self__", None), "get_executor"):
         assert client is not None
-        return client.get_executor(pure=False), max(sum(client.nthreads().values()), CPU_COUNT)
-    workers = dask.config.get("num_workers", None) or CPU_COUNT
+        return client.get_executor(pure=False), max(sum(client.nthreads().values()), dask.system.CPU_COUNT)
+    workers = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
     if get is not dask.multiprocessing.get:
         # Some BLAS libraries have one limit for all threads, which a task that ends must not lift for the others.
         stack.enter_context(_one_blas_thread())
@@ -207,19 +230,22 @@ def run_tasks(function: Callable[..., Result], arguments: Iterable[Sequence[Any]
     >>> sorted(run_tasks(pow, [(2, 3), (3, 2)]))
     [(0, 8), (1, 9)]
     """
+    later = iter(arguments)
+    if not (first := list(islice(later, 1))):
+        return
+    waiting = enumerate(chain([first.pop()], later))
     with ExitStack() as stack:
         found = _executor(stack)
         if found is None:
-            yield from ((index, _call(function, each)) for index, each in enumerate(arguments))
+            yield from ((index, _call(function, each)) for index, each in waiting)
             return
         executor, workers = found
-        waiting = enumerate(arguments)
         pending: dict[Future[Result], int] = {}
         try:
             while True:
                 for index, each in islice(waiting, 2 * workers - len(pending)):
                     if isinstance(executor, ProcessPoolExecutor):
-                        pending[executor.submit(_call_pickled, cloudpickle.dumps((function, each)))] = index
+                        pending[executor.submit(_call_pickled, _pickled(function, each))] = index
                     else:
                         pending[executor.submit(_call, function, each)] = index
                 if not pending:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from subband.files import atomic_path
-from subband.filters.bank import Scheme
+from subband.filters.bank import NoInverse, Scheme
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.design_file import from_data
 from subband.pipeline.transform.axes import Axes, is_lazy, take_array, unwrap, working_precision
@@ -129,7 +129,10 @@ def _float32_restores_bytes(scheme: Scheme) -> bool:
     """Whether the bank is conditioned well enough for 8-bit pixels to survive it in float32."""
     noise = 255 * np.random.default_rng(0).integers(0, 2, (_PROBE_SIDE, _PROBE_SIDE)).astype(np.float32)
     bands = decompose(noise, scheme)
-    return bool(bands.levels and np.abs(reconstruct(bands) - noise).max() < _LARGEST_PROBE_ERROR)
+    try:
+        return bool(bands.levels and np.abs(reconstruct(bands) - noise).max() < _LARGEST_PROBE_ERROR)
+    except NoInverse:
+        return False
 
 
 def decompose_to_store(
@@ -182,7 +185,7 @@ def open_store(path: StrPath) -> Stored:
     record = read_record(path)
     with reading_store(path):
         axes, arrays, missing = record.layout, {}, None
-        settings = {"levels": record.levels, "boundary": record.boundary, "tolerance": record.tolerance}
+        settings = {name: getattr(record, name) for name in ("levels", "boundary", "tolerance", "undecimated")}
         plan = plan_for(from_data(record.bank), axes, np.dtype(record.precision), **settings)
         for key, place in plan.bands.items():
             node = plan.nodes[place]

@@ -27,7 +27,7 @@ VERSION = 2
 StrPath = str | os.PathLike[str]
 _MOST_AXES = 32
 _Axis = Annotated[int, Field(ge=0, lt=_MOST_AXES)]
-_SINCE_VERSION_2 = ("axes", "axis_names", "missing", "fill_value", "metadata")
+_SINCE_VERSION_2 = ("axes", "axis_names", "missing", "fill_value", "metadata", "undecimated")
 
 
 class StoreError(ValueError):
@@ -54,6 +54,7 @@ class Record(BaseModel, frozen=True, strict=True):
     missing: Literal["nan", "masked"] | None = None
     fill_value: float | None = None
     metadata: dict[str, Any] = {}
+    undecimated: bool = False
 
     @property
     def layout(self) -> Axes:
@@ -116,6 +117,7 @@ def make_record(
         axes=None if axes == Axes(axes.shape, axes.channel_axis) else list(axes.filtered),
         axis_names=None if axis_names in ("YX", "YXS") else axis_names,
         metadata=facts,
+        undecimated=plan.undecimated,
     )
 
 

@@ -2,8 +2,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from subband.pipeline import decompose, load_bands, reconstruct, save_bands
-from subband.pipeline.transform.coding_gain import coding_gain_db
+from subband.pipeline import coding_gain_db, decompose, load_bands, reconstruct, save_bands
 from subband.pipeline.transform.fill import Filled, fill_missing
 
 

@@ -1,5 +1,6 @@
 import tempfile
 from collections import Counter
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -11,16 +12,17 @@ from zarr.storage import LocalStore
 from subband.filters import load_bank
 from subband.pipeline import decompose, reconstruct
 from subband.pipeline.transform import zarr_arrays
-from subband.pipeline.transform.on_disk import decompose_on_disk, empty_bands, reconstruct_on_disk, to_samples
+from subband.pipeline.transform.readers import to_samples
+from subband.pipeline.transform.workspace import Workspace
 
 
 def assert_as_in_memory(pixels, bank, folder, levels, boundary, tile, synthesis="exact"):
     expected = decompose(pixels, bank, levels, boundary)
-    bands = decompose_on_disk(pixels, bank, folder, levels=levels, boundary=boundary, tile=tile)
+    bands = Workspace(Path(folder), tile).decompose(pixels, bank, levels, boundary)
     assert list(bands) == list(expected)
     for key, band in expected.items():
         np.testing.assert_allclose(bands[key][:], band, atol=1e-8, strict=True)
-    back = reconstruct_on_disk(bands, folder, synthesis=synthesis, tile=tile)
+    back = Workspace(Path(folder), tile).reconstruct(bands, synthesis)
     np.testing.assert_allclose(back[:], reconstruct(expected, synthesis), atol=1e-8, strict=True)
 
 
@@ -73,8 +75,8 @@ def test_each_chunk_is_written_once_and_reads_are_the_size_of_a_tile(tmp_path, p
     monkeypatch.setattr(LocalStore, "set", counted)
     monkeypatch.setattr(zarr_arrays, "CHUNK", 24)
     shares = []
-    bands = decompose_on_disk(Reader(), "cdf97", tmp_path, levels=2, tile=100, advance=shares.append)
-    np.testing.assert_array_equal(reconstruct_on_disk(bands, tmp_path, dtype=np.uint8, tile=100)[:], photo)
+    bands = Workspace(tmp_path, 100).decompose(Reader(), "cdf97", 2, advance=shares.append)
+    np.testing.assert_array_equal(Workspace(tmp_path, 100).reconstruct(bands, dtype=np.uint8)[:], photo)
     assert set(writes.values()) == {1}
     assert max(reads) <= 100 + 2 * 4
     assert sum(shares) == pytest.approx(1)
@@ -82,7 +84,7 @@ def test_each_chunk_is_written_once_and_reads_are_the_size_of_a_tile(tmp_path, p
 
 
 def test_a_64_band_bank_takes_one_chunk_a_band(tmp_path, rng):
-    bands = decompose_on_disk(rng.random((600, 64)), "pfb8", tmp_path, levels=1, precision="float32")
+    bands = Workspace(tmp_path).decompose(rng.random((600, 64)), "pfb8", 1, precision="float32")
     assert len(bands) == len(list(tmp_path.glob("*/*/c.*"))) == 64
     assert bands[1, 5].dtype == np.float32
 
@@ -92,16 +94,16 @@ def test_bands_may_be_arrays_lazy_or_deleted(tmp_path, photo):
     del bands[1, 3]
     expected = reconstruct(bands)
     bands[1, 1] = da.from_array(bands[1, 1], chunks=30)
-    np.testing.assert_allclose(reconstruct_on_disk(bands, tmp_path, tile=90)[:], expected, atol=1e-9)
+    np.testing.assert_allclose(Workspace(tmp_path, 90).reconstruct(bands)[:], expected, atol=1e-9)
 
 
 def test_empty_bands_are_zeros_until_filled(tmp_path, photo):
     expected = decompose(photo, "cdf97", 1)
-    bands = empty_bands(expected.plan, expected.axes, tmp_path)
+    bands = Workspace(tmp_path).empty_bands(expected.plan, expected.axes)
     bands[1, 0][:] = expected[1, 0]
     for channel in (1, 2, 3):
         del expected[1, channel]
-    np.testing.assert_allclose(reconstruct_on_disk(bands, tmp_path)[:], reconstruct(expected), atol=1e-9)
+    np.testing.assert_allclose(Workspace(tmp_path).reconstruct(bands)[:], reconstruct(expected), atol=1e-9)
 
 
 def test_integers_are_rounded_and_clipped():
@@ -120,4 +122,4 @@ def test_integers_are_rounded_and_clipped():
 )
 def test_wrong_calls(tmp_path, pixels, options, message):
     with pytest.raises(ValueError, match=message):
-        decompose_on_disk(pixels, "cdf97", tmp_path, **options)
+        Workspace(tmp_path, options.get("tile")).decompose(pixels, "cdf97", precision=options.get("precision"))

@@ -1,6 +1,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 import weakref
@@ -13,8 +15,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from subband.pipeline import decompose
-from subband.pipeline.transform.on_disk import decompose_on_disk, reconstruct_on_disk
 from subband.pipeline.transform.scheduling import run_tasks, use_scheduler
+from subband.pipeline.transform.workspace import Workspace
 
 
 @pytest.mark.parametrize("scheduler", ["threads", "synchronous"])
@@ -57,6 +59,19 @@ def test_an_error_arrives_once_no_task_is_running():
     with use_scheduler(workers=2), pytest.raises(ValueError, match="no good"):
         list(run_tasks(task, [(True,), (False,)]))
     assert ended
+
+
+def test_dask_and_zarr_are_imported_only_when_they_are_needed():
+    script = """
+import sys
+from subband.pipeline.transform import resampling, scheduling, store, workspace
+with scheduling.use_scheduler():
+    assert not list(scheduling.run_tasks(pow, [])) and not {"dask", "zarr"} & set(sys.modules)
+    assert list(scheduling.run_tasks(pow, [(2, 3)])) == [(0, 8)]
+    assert sys.modules["dask"].config.get("scheduler") == "threads"
+assert sys.modules["dask"].config.get("scheduler") == "processes"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, env={**os.environ, "DASK_SCHEDULER": "processes"})
 
 
 def nested_threads():
@@ -136,8 +151,8 @@ def test_a_cluster_that_loses_a_worker_in_mid_run(tmp_path, photo):
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **settings) as cluster,
         use_scheduler(cluster.scheduler_address),
     ):
-        bands = decompose_on_disk(Fatal(), "cdf97", tmp_path, levels=2, tile=48)
-        back = reconstruct_on_disk(bands, tmp_path, dtype=np.uint8, tile=96)
+        bands = Workspace(tmp_path, 48).decompose(Fatal(), "cdf97", 2)
+        back = Workspace(tmp_path, 96).reconstruct(bands, dtype=np.uint8)
         assert da.zeros(1).map_blocks(lambda _: np.array([os.getpid()]), dtype=int).compute() != parent
     assert death.exists()
     np.testing.assert_array_equal(back[:], photo)

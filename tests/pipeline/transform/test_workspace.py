@@ -44,7 +44,7 @@ def test_bands_on_disk_are_written_in_the_users_layout(tmp_path, rng):
 
 
 @pytest.mark.parametrize("boundary", ["symmetric", "periodic"])
-@pytest.mark.parametrize(("bank", "levels"), [("cdf97", 3), ("qqmf", 3), ("pywt:db2", 2), (PACKETS, 2)])
+@pytest.mark.parametrize(("bank", "levels"), [("cdf97", 3), ("qqmf", 3), ("pfb", 2), ("pywt:db2", 2), (PACKETS, 2)])
 def test_a_region_needs_only_its_part_of_the_bands(rng, bank, levels, boundary):
     bands = decompose(rng.random((131, 203)), bank, levels, boundary)
     whole = reconstruct(bands)
