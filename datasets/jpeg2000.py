@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from subband.datasets.boxes import boxes
-from subband.datasets.colour import stretch_to_bytes
+from subband.datasets.colour import cmyk_to_rgb, stretch_to_bytes
 from subband.datasets.errors import TRUNCATED, Refusal
 from subband.datasets.metadata import from_profile
 from subband.datasets.source import StoredImage, peak_of_depth, whole
@@ -16,6 +16,7 @@ _START = b"\xff\x4f\xff\x51"
 _SIZ = struct.Struct(">8x4I16xHB")
 _SIGNED = 0x80
 _OPACITY = (1, 2)
+_CMYK = (12).to_bytes(4)
 
 
 def _header(path: Path) -> tuple[bytes, dict[bytes, bytes]]:
@@ -42,11 +43,15 @@ def open_jpeg2000(path: Path) -> StoredImage:
         channels, depth = palette[2:4]
     bits, signed = depth % _SIGNED + 1, depth >= _SIGNED
     dtype = np.dtype(f"{'i' if signed else 'u'}{1 if bits <= 8 else 2 if bits <= 16 else 4}")
+    colour_space = described.get(b"colr", b"")[3:]
+    is_cmyk = colour_space == _CMYK and channels >= 4
+    channels -= is_cmyk
     stretched = bits < 8 and not signed
     kinds = [kind for _, kind, _ in struct.iter_unpack(">3H", described.get(b"cdef", b"")[2:])]
 
     def decode() -> np.ndarray:
         pixels = imagecodecs.jpeg2k_decode(path.read_bytes(), planar=False)
+        pixels = cmyk_to_rgb(pixels, 2**bits - 1) if is_cmyk else pixels
         return stretch_to_bytes(pixels, bits) if stretched else pixels
 
     return StoredImage(
@@ -57,5 +62,5 @@ def open_jpeg2000(path: Path) -> StoredImage:
         read=whole(decode),
         peak=None if stretched else peak_of_depth(bits, dtype),
         has_alpha=any(kind in _OPACITY for kind in kinds) if kinds else channels in (2, 4),
-        metadata=from_profile(described.get(b"colr", b"")[3:], channels),
+        metadata=from_profile(colour_space, channels),
     )

@@ -60,9 +60,9 @@ class _Blocks:
 
 
 def _named_axes(array: Any) -> str | None:
-    """The axes of an array whose dimensions have names, as xarray's have."""
+    """The axes of an array whose dimensions have names, as xarray's have. The first of x and y counts rows."""
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    letters = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names)
+    letters = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names).replace("XY", "YX")
     return valid_axes(letters.replace("YXC", "YXS") if array.ndim == 3 else letters, array.shape)
 
 

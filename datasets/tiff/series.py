@@ -87,7 +87,9 @@ def _declared(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> Series | None
     if math.prod(shape) != count or (count == 1 and first.kind != "ome"):
         return None
     named = (
-        valid_axes(first.axes, first.shape) if page.shaped[0] == 1 and first.shape[row_axis:] == page.shape else None
+        valid_axes(first.axes.replace("XY", "YX"), first.shape)
+        if page.shaped[0] == 1 and first.shape[row_axis:] == page.shape
+        else None
     )
     alike = all((other.shape, _kind(other.keyframe)) == (first.shape, _kind(page)) for other in found)
     if len(found) == 1 and depth == 1 and first.dataoffset is not None and first.dataoffset == page.dataoffsets[0]:

@@ -9,6 +9,7 @@ from tifffile import DATATYPE, RESUNIT
 
 from subband.datasets.metadata import density, from_density, from_nodata, from_profile, profile_bytes
 from subband.datasets.source import Metadata
+from subband.datasets.windows import sample_type
 
 MAX_SAMPLE_VALUE = 281
 NOTE = 65431
@@ -71,7 +72,7 @@ def read_tags(page: tifffile.TiffPage, channels: int) -> Metadata:
         metadata["geotiff"] = geotiff
     if _GDAL_METADATA in page.tags:
         metadata["gdal"] = _text(page, _GDAL_METADATA)
-    return metadata | from_nodata(page.tags.valueof(_GDAL_NODATA), np.dtype(page.dtype))
+    return metadata | from_nodata(page.tags.valueof(_GDAL_NODATA), sample_type(np.dtype(page.dtype)))
 
 
 def standard_tags(metadata: Metadata) -> list[Tag]:

@@ -41,9 +41,16 @@ def test_signed_jpeg_2000_and_float_jpeg_xl_frames(tmp_path, noise, reads_as):
 
 @pytest.mark.parametrize(
     ("suffix", "mode", "shown"),
-    [("tga", "RGBA", "RGBA"), ("tga", "L", "L"), ("tga", "P", "RGB"), ("pcx", "RGB", "RGB"), ("qoi", "RGB", "RGB")],
+    [
+        ("tga", "RGBA", "RGBA"),
+        ("tga", "L", "L"),
+        ("jp2", "CMYK", "RGB"),
+        ("tga", "P", "RGB"),
+        ("pcx", "RGB", "RGB"),
+        ("qoi", "RGB", "RGB"),
+    ],
 )
-def test_imageio_reads_the_rest(tmp_path, noise, reads_as, suffix, mode, shown):
+def test_other_formats_match_pillow(tmp_path, noise, reads_as, suffix, mode, shown):
     image = PIL.Image.fromarray(noise((20, 22, 3))).convert(mode)
     image.save(tmp_path / f"a.{suffix}")
     assert reads_as(tmp_path / f"a.{suffix}", np.asarray(image.convert(shown))).has_alpha == (mode == "RGBA")

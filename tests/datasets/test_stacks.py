@@ -147,6 +147,13 @@ def test_an_array_that_names_no_axes(tmp_path, noise, reads_as, order):
         read_image(tmp_path / "a.npy")
 
 
+@pytest.mark.parametrize(("names", "axes"), [(("time", "lat", "lon"), "TYX"), (("x", "y", "band"), "YXS")])
+def test_named_dimensions_are_axes(tmp_path, noise, reads_as, names, axes):
+    stack = noise((20, 21, 22))
+    zarr.create_array(tmp_path / "a.zarr", data=stack, dimension_names=names)
+    reads_as(tmp_path / "a.zarr", stack, axes)
+
+
 @pytest.mark.parametrize("suffix", ["png", "gif", "webp"])
 def test_the_frames_of_an_animation(tmp_path, reads_as, suffix):
     first, *rest = (PIL.Image.new("RGB", (7, 5), colour) for colour in ((9, 9, 9), (100, 2, 3), (200, 2, 3)))
