@@ -1,1 +1,1 @@
-"""Coding the subbands of any bank into bytes and back. docs/bitstream.md describes the format."""
+"""Coding the subbands of any bank into bytes and back. docs/bitstream.md describes the formats."""

@@ -1,37 +1,21 @@
-"""`encode`, and the rest of the coder's interface."""
+"""`encode` and `decode`. Each imports only the version and the direction that it needs."""
 
-import dataclasses
-import math
-import numbers
-import tempfile
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+import os
+from typing import TYPE_CHECKING, Any, Protocol
 
-from subband.filters.bank import Scheme
-from subband.filters.catalogue import BankLike, load_bank
-from subband.pipeline.coding import search
-from subband.pipeline.coding.container import DTYPES, MOST_PLANES, Header, read_container
-from subband.pipeline.coding.decoder import decode as decode
-from subband.pipeline.coding.decoder import decode_on_disk as decode_on_disk
-from subband.pipeline.coding.encoder import Coded, Encoder
-from subband.pipeline.coding.layout import Mode, tiles
-from subband.pipeline.coding.workspace import Workspace, is_large
-from subband.pipeline.transform.bands import Axes
-from subband.pipeline.transform.multilevel import check_pixels
-from subband.pipeline.transform.plan import Key, make_plan
-from subband.pipeline.transform.stage import Boundary, Sliceable, slices
+from subband.pipeline.coding.header import ImageHeader, Selection, check_size
+from subband.pipeline.coding.source import ByteSource, CodedData, open_source
+from subband.pipeline.transform.workspace import Workspace, open_workspace
 
-# Banks and depths. The first of each is the default, and `auto` tries them all.
-_LOSSY_CHOICES = (("cdf97", None), ("allpass", None), ("pfb", None), ("pfb8", None))
-_LOSSLESS_CHOICES = (("cdf53", None), ("cdf53", 0))
+if TYPE_CHECKING:
+    import numpy as np
 
-
-def read_header(data: bytes) -> Header:
-    """The checked header of a coded image."""
-    return read_container(data)[0]
+    from subband.filters.bank import Synthesis
+    from subband.filters.catalogue import BankLike
+    from subband.pipeline.transform.axes import Axes
+    from subband.pipeline.transform.stage import Boundary, Sliceable
 
 
 def encode(
@@ -40,6 +24,7 @@ def encode(
     bpp: float | None = None,
     psnr: float | None = None,
     step: float | None = None,
+    max_error: float | None = None,
     lossless: bool = False,
     bank: BankLike | None = None,
     levels: int | None = None,
@@ -47,138 +32,189 @@ def encode(
     peak: float | None = None,
     fast: bool = False,
     channel_axis: int | None = None,
+    axes: tuple[int, int] | tuple[str, str] | None = None,
+    metadata: dict[str, Any] | None = None,
 ) -> bytes:
-    """Code an image of 8- or 16-bit integers. Give one of the first four options.
+    """Compress an image or a stack of images to bytes.
 
-    `bpp` is a rate in bits a pixel for the whole file, met within 1% and never passed. `psnr` is the least PSNR of the
-    decoded image in dB, against `peak` (by default the range of the dtype). `step` is the quantiser's step in sample
-    units. `bank="auto"` tries a few banks and keeps the best. `fast` leaves out the trellis search.
+    Give exactly one target: `bpp`, `psnr`, `step`, `max_error` or `lossless`. Where the lossless file is no larger than
+    the lossy one, or fits within `bpp`, it is returned instead.
 
-    >>> image = np.add.outer(np.arange(64), np.arange(96)).astype(np.uint8)
-    >>> bool((decode(encode(image, lossless=True)) == image).all())
-    True
+    Parameters
+    ----------
+    pixels : array_like, shape (rows, cols) or (rows, cols, channels), or any shape with `axes`
+        float32, float64, or integers of 8, 16 or 32 bits. It may be a masked array, a dask array or an xarray
+        DataArray. NaN, infinities and the mask come back where they were, and count in no target.
+    bpp : float, optional
+        The size of the whole file, in bits for each pixel with all its channels. It is never passed, and is met within
+        1%. Each plane of a stack counts its own pixels.
+    psnr : float, optional
+        The least PSNR of the decoded image, in dB against `peak`.
+    step : float, optional
+        The quantiser's step, in the units of the samples.
+    max_error : float, optional
+        No decoded sample is further than this from the original, in the units of the samples. 0 means `lossless`.
+    lossless : bool, optional
+        Restore every sample bit for bit.
+    bank : str, path or Bank, optional
+        Anything that `load_bank` takes, or ``"auto"`` to choose among several. The default is the 9/7 wavelet. The
+        default and ``"auto"`` also use a larger entropy model and a filter after synthesis; named banks never do.
+    levels : int, optional
+        The depth of the transform. By default it follows the bank and the image's size, as in `decompose`.
+    boundary : {"symmetric", "periodic"}, optional
+        How the image is extended beyond its edges.
+    peak : float, optional
+        The peak of the PSNR, which is stored in the file. For integers the default is the range of their type. For
+        floats it is 1 if they lie in about 0 to 1, and otherwise their range.
+    fast : bool, optional
+        Encode more quickly, for a file that is a few per cent larger.
+    channel_axis : int, optional
+        The axis of the channels. Three or four channels are taken as RGB or RGBA.
+    axes : pair of int or of str, optional
+        The two axes to filter, or a DataArray's names for them. All others hold the planes of a stack, except that a
+        last axis of 3 or 4 just after these two holds channels.
+    metadata : dict, optional
+        Anything that JSON can hold, such as `Image.metadata`. ``subband decode`` writes it to the decoded file.
+
+    Returns
+    -------
+    bytes
+        The coded image, as it is stored in an ``.sbc`` file.
+
+    Raises
+    ------
+    ValueError
+        If an argument is wrong, the bank cannot be stored or cannot code this image, or no file is as small as `bpp`.
+
+    See Also
+    --------
+    decode, ZarrCodec
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> field = np.sin(np.add.outer(np.arange(64) / 9, np.arange(96) / 7)).astype(np.float32)
+    >>> data = encode(field, max_error=0.01)
+    >>> bool(abs(decode(data) - field).max() <= 0.01), len(data) < field.nbytes / 20
+    (True, True)
     """
-    targets = {"bpp": bpp, "psnr": psnr, "step": step, "lossless": lossless}
-    options = {"bank": bank, "levels": levels, "boundary": boundary, "peak": peak, "fast": fast}
-    return encode_with_bits(pixels, **targets, **options, channel_axis=channel_axis)[0]  # type: ignore[arg-type]
+    from subband.pipeline.coding.v2.encoder import Encoder
+    from subband.pipeline.coding.v2.targets import Target
+
+    target = Target(bpp, psnr, step, lossless, max_error)
+    options: dict[str, Any] = {"bank": bank, "levels": levels, "boundary": boundary, "peak": peak, "fast": fast}
+    with Encoder(pixels, **options, channel_axis=channel_axis, axes=axes, metadata=metadata) as encoder:
+        return encoder.encode(**vars(target)).data
 
 
-def encode_with_bits(
-    pixels: Any,
-    *,
-    bpp: float | None = None,
-    psnr: float | None = None,
-    step: float | None = None,
-    lossless: bool = False,
-    bank: BankLike | None = None,
-    levels: int | None = None,
-    boundary: Boundary = "symmetric",
-    peak: float | None = None,
-    fast: bool = False,
-    channel_axis: int | None = None,
-) -> tuple[bytes, dict[Key, int]]:
-    """As `encode`, and also the bits that each band took."""
-    target = _Target(bpp, psnr, step, lossless)
-    mode: Mode = "lossless" if lossless else "scalar" if fast else "trellis"
-    usual = _LOSSLESS_CHOICES if lossless else _LOSSY_CHOICES
-    named = usual if bank == "auto" else usual[:1] if bank is None else ((bank, None),)
-    choices = [(load_bank(name), depth if levels is None else levels) for name, depth in named]
-    pixels, axes = _checked_image(pixels, channel_axis)
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="subband-"))) if is_large(axes) else None
-        headers = describe_image(pixels, axes, choices, boundary, mode, peak)
-        encoder = Encoder(pixels, headers[0], Workspace(folder))
-        coded = target.meet(encoder)
-        if len(headers) > 1:
-            coded = _best(target, encoder, coded, headers[1:])
+def encode_with_bits(pixels: Any, **options: Any) -> tuple[bytes, dict[tuple[int, int], int]]:
+    """Kept until evaluation/ has moved to `Encoder`."""
+    from subband.pipeline.coding.v2.encoder import Encoder
+
+    target = {name: options.pop(name) for name in ("bpp", "psnr", "step", "lossless") if name in options}
+    with Encoder(pixels, **options) as encoder:
+        coded = encoder.encode(**target)
     return coded.data, coded.bits
 
 
-def _checked_image(pixels: Any, channel_axis: int | None) -> tuple[Sliceable, Axes]:
-    if not (hasattr(pixels, "shape") and hasattr(pixels, "dtype")):
-        pixels = np.asarray(pixels)
-    if pixels.dtype.name not in DTYPES:
-        raise ValueError(f"only 8- and 16-bit integers can be coded, not {pixels.dtype}; scale and convert them first")
-    axes = check_pixels(pixels, channel_axis)
-    if len(axes.spatial) != 2 or math.prod(axes.planes) > MOST_PLANES:
-        raise ValueError(f"only an image of up to {MOST_PLANES} channels can be coded, not the shape {axes.shape}")
-    return axes.inward(pixels if is_large(axes) else np.asarray(pixels[:, :])), axes
+class _Decoder(Protocol):
+    @property
+    def header(self) -> ImageHeader: ...
+
+    def full_header(self) -> ImageHeader: ...
+
+    def working_axes(self, selection: Selection) -> Axes: ...
+
+    def decode(self, selection: Selection, workspace: Workspace, in_memory: bool) -> Any: ...
 
 
-def describe_image(
-    pixels: Sliceable,
-    axes: Axes,
-    choices: list[tuple[Scheme, int | None]],
-    boundary: Boundary,
-    mode: Mode,
-    peak: float | None,
-) -> list[Header]:
-    """A header for each bank and depth that the image can take."""
-    dtype = np.dtype(pixels.dtype.name)
-    span = 2 ** (8 * dtype.itemsize) - 1
-    if peak is not None and not (isinstance(peak, numbers.Real) and 1 <= peak <= span and peak % 1 == 0):
-        raise ValueError(f"peak must be a whole number from 1 to {span} for {dtype} samples, not {peak!r}")
-    plans, errors = [], []
-    for bank, levels in dict.fromkeys(choices):
-        try:
-            plans.append(make_plan(bank, axes.spatial, np.dtype(float), levels=levels, boundary=boundary))
-        except ValueError as error:
-            errors.append(error)
-    if not plans:
-        raise errors[0]
-    windows = (np.asarray(pixels[slices(tile)]) for tile in tiles((axes.spatial[0], axes.spatial[1])))
-    ends = [int(end) for window in windows for end in (window.min(), window.max())]
-    described = axes, dtype, span if peak is None else int(peak), (min(ends), max(ends))
-    return [Header(*described, plan.scheme, plan.levels, boundary, mode) for plan in plans]
+def _decoder(source: ByteSource) -> _Decoder:
+    if source.version() == 1:
+        from subband.pipeline.coding.v1.decoder import Decoder as FirstDecoder
+
+        return FirstDecoder(source)
+    from subband.pipeline.coding.v2.decoder import Decoder
+
+    return Decoder(source)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Target:
-    bpp: float | None
-    psnr: float | None
-    step: float | None
-    lossless: bool
-
-    def __post_init__(self) -> None:
-        given = {name: value for name, value in vars(self).items() if value is not None and value is not False}
-        if len(given) != 1:
-            raise ValueError(f"give one of bpp, psnr, step and lossless{', not ' * bool(given)}{' and '.join(given)}")
-        for name, (least, most) in {"bpp": (0, 1e5), "psnr": (0, 200), "step": (2**-8, 2**32)}.items():
-            if name in given and not (isinstance(given[name], numbers.Real) and least < given[name] <= most):
-                raise ValueError(f"{name} must be a number above {least:g} and at most {most:g}, not {given[name]!r}")
-
-    def meet(self, encoder: Encoder) -> Coded:
-        header = encoder.header
-        if self.bpp is not None:
-            pixels = math.prod(header.axes.spatial)
-            budget = math.floor(self.bpp * pixels / 8)
-            coded = encoder.to_size(max(budget, 1))
-            if len(coded.data) > budget:
-                raise ValueError(
-                    f"{self.bpp:g} bpp allows {budget} bytes for this image, and the smallest file takes "
-                    f"{len(coded.data)}; ask for at least {math.ceil(8000 * len(coded.data) / pixels) / 1000:g} bpp"
-                )
-            return coded
-        if self.psnr is not None:
-            allowed = math.prod(header.shape) * header.peak**2 / 10 ** (self.psnr / 10)
-            error, coded = encoder.to_error(allowed)
-            if error > allowed:
-                raise ValueError(f"{self.psnr:g} dB is out of reach with {header.bank.name}; use lossless coding")
-            return coded
-        return encoder.code(0 if self.step is None else search.step_code(self.step))
+def read_header(data: CodedData) -> ImageHeader:
+    """The checked header of a coded image, with its metadata."""
+    with open_source(data) as source:
+        return _decoder(source).full_header()
 
 
-def _best(target: _Target, encoder: Encoder, coded: Coded, others: list[Header]) -> Coded:
-    """Compare banks at the step that the first one needed, by error plus the price of their bits."""
+def decode(
+    data: CodedData,
+    *,
+    reduce: int = 0,
+    region: tuple[slice, ...] | None = None,
+    synthesis: Synthesis = "exact",
+    max_pixels: int | None = None,
+) -> np.ndarray:
+    """Restore the image that `encode` coded, or a part of it.
 
-    def cost(encoder: Encoder, coded: Coded) -> float:
-        if target.lossless:
-            return len(coded.data)
-        return encoder.squared_error(coded) + 0.06 * coded.header.step**2 * 8 * len(coded.data)
+    With `reduce` or `region`, only the parts of the file that are needed are read, checked and decoded.
 
-    least, winner = cost(encoder, coded), encoder
-    for header in others:
-        other = Encoder(encoder.pixels, header, encoder.workspace)
-        if (score := cost(other, other.code(coded.header.step_code))) < least:
-            least, winner = score, other
-    return coded if winner is encoder else target.meet(winner)
+    Parameters
+    ----------
+    data : bytes, path or binary file
+        A coded image of any version. An open file is read from its current position, and is left there.
+    reduce : int, optional
+        Leave out this many of the finest levels. The result is a smaller image in the same units: each level of the
+        default bank halves the rows and the columns.
+    region : tuple of slice, optional
+        Two slices for the filtered axes, or one for every axis. The result is ``decode(data, reduce=reduce)[region]``.
+    synthesis : {"exact", "paper"}, optional
+        As in `reconstruct`. The targets of `encode` hold for ``"exact"``.
+    max_pixels : int, optional
+        Refuse to decode more pixels than this. By default the limit is 2³¹ samples.
+
+    Returns
+    -------
+    numpy.ndarray
+        The samples, with the dtype and the order of axes that they were coded in. It is masked if the original was.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, truncated or altered, is over the limit, or has no such region or level.
+
+    See Also
+    --------
+    encode
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.add.outer(np.arange(128), np.arange(96)).astype(np.uint8)
+    >>> data = encode(image, lossless=True)
+    >>> bool((decode(data) == image).all())
+    True
+    >>> decode(data, reduce=2).shape, decode(data, region=(slice(0, 10), slice(90, None))).shape
+    ((32, 24), (10, 6))
+    """
+    with open_source(data) as source:
+        decoder = _decoder(source)
+        selection = Selection.of(decoder.header, reduce, region, synthesis)
+        check_size(working := decoder.working_axes(selection), max_pixels, on_disk=False)
+        with open_workspace(working) as workspace:
+            pixels: np.ndarray = decoder.decode(selection, workspace, in_memory=True)
+            return pixels
+
+
+def decode_on_disk(
+    data: CodedData,
+    folder: str | os.PathLike[str],
+    *,
+    reduce: int = 0,
+    region: tuple[slice, ...] | None = None,
+    synthesis: Synthesis = "exact",
+    max_pixels: int | None = None,
+) -> Sliceable:
+    """As `decode` in bounded memory: an array or a window reader, which works for as long as `folder` exists."""
+    with open_source(data) as source:
+        decoder = _decoder(source)
+        selection = Selection.of(decoder.header, reduce, region, synthesis)
+        check_size(working := decoder.working_axes(selection), max_pixels, on_disk=True)
+        return decoder.decode(selection, Workspace.choose(working, folder), in_memory=False)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, inlined, load, store
-from subband.pipeline.coding.vectors import pair_products, shift_and_clip, store_short
+from subband.filters.kernels.compilation import inlined
+from subband.filters.kernels.simd import LANES, filled, load, store
+from subband.pipeline.coding.v1.vectors import pair_products, shift_and_clip, store_short
 
 INPUTS, TRAITS, FIRST, SECOND, OUTPUTS = 48, 32, 64, 32, 32
 ACTIVATION_BITS, WEIGHT_BITS, LOGIT_BITS = 7, 10, 8
@@ -31,8 +32,6 @@ class Priors(NamedTuple):
     last_bias: np.ndarray
     logarithms: np.ndarray
     probabilities: np.ndarray
-    costs: np.ndarray
-    """Bits for a 1 at each logit. Only the encoder's choices depend on these floats."""
 
 
 def _aligned(weights: np.ndarray) -> np.ndarray:
@@ -43,20 +42,20 @@ def _aligned(weights: np.ndarray) -> np.ndarray:
     return flat
 
 
-def prepare(stored: Any) -> Priors:
+def _prepare(stored: Any) -> Priors:
     """The kernels' form of the stored arrays: for each pair of inputs, the two weights of every output side by side."""
     layers = (
         _aligned(stored[name].reshape(-1, 2, stored[name].shape[1]).transpose(0, 2, 1))
         for name in ("first", "second", "last")
     )
-    rest = (np.array(stored[name]) for name in Priors._fields[3:-1])
-    return Priors._make([*layers, *rest, -np.log2(stored["probabilities"] / 65536)])
+    rest = (np.array(stored[name]) for name in Priors._fields[3:])
+    return Priors._make([*layers, *rest])
 
 
 @cache
 def trained_priors() -> Priors:
     with np.load(PRIORS_FILE) as stored:
-        return prepare(stored)
+        return _prepare(stored)
 
 
 @inlined

@@ -7,10 +7,11 @@ neighbours and so follows the direction of an edge and the colour of an object.
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, inlined, load, store
-from subband.pipeline.coding.context import Context, at, reference
-from subband.pipeline.coding.layout import PLANE, REFERENCE_COUNT, SIBLING
-from subband.pipeline.coding.vectors import lane_sum, shift_and_clip
+from subband.filters.kernels.compilation import inlined
+from subband.filters.kernels.simd import LANES, filled, load, store
+from subband.pipeline.coding.v1.context import Context, at, reference
+from subband.pipeline.coding.v1.layout import PLANE, REFERENCE_COUNT, SIBLING
+from subband.pipeline.coding.v1.vectors import lane_sum, shift_and_clip
 
 TERMS = 2 * LANES
 FRACTION = 4

@@ -1,19 +1,20 @@
 """Where each band of a tile lies in the coder's buffers, and which samples and bands are its neighbours.
 
-All of it follows from the plan in whole numbers, so the encoder and the decoder agree on any machine.
+All of it follows from the plan in whole numbers, so it is the same on any machine.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise, product
 from typing import Literal
 
 import numpy as np
 
 from subband.filters.lattice import Grid, Pair
-from subband.pipeline.coding.network import TRAITS
+from subband.pipeline.coding.v1.network import TRAITS
 from subband.pipeline.transform.plan import Key, Plan
-from subband.pipeline.transform.stage import Region, cuts, regions
+from subband.pipeline.transform.stage import Region
 
 Mode = Literal["trellis", "scalar", "lossless"]
 
@@ -25,14 +26,20 @@ PAD = 4
 
 NEIGHBOURS = 10
 
-# The columns of `Layout.table`, which has a row for each band of each plane and a last one that is all zeros.
+# The columns of `TileLayout.table`, which has a row for each band of each plane and a last one that is all zeros.
 START, ROWS, COLS, PITCH, TOP, LEFT, DOWN, ACROSS, LOWPASS, PREDICTOR, REFERENCES = range(11)
 # The references, in order from that column on.
 PARENT, SIBLING, SIBLINGS, PLANE, REFERENCE_COUNT = 0, 1, 5, 6, 8
 
 
 def tiles(shape: Pair) -> list[Region]:
-    return list(regions(cuts(shape[0], TILE, 64), cuts(shape[1], TILE, 64)))
+    """Even tiles that part at multiples of 64, row by row."""
+
+    def bounds(size: int) -> list[int]:
+        units, count = -(-size // 64), -(-size // TILE)
+        return [min(units * index // count * 64, size) for index in range(count + 1)]
+
+    return list(product(pairwise(bounds(shape[0])), pairwise(bounds(shape[1]))))
 
 
 @cache
@@ -50,7 +57,7 @@ def _neighbours(aspect: Pair, stagger: int | None, swapped: bool) -> np.ndarray:
     return np.array(table)
 
 
-class Family:
+class BandHierarchy:
     """The order in which a plan's bands are coded, and how they are related in frequency."""
 
     def __init__(self, plan: Plan) -> None:
@@ -115,7 +122,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TileLayout:
     """One tile. Its units are the bands of the first plane in coding order, then those of the next."""
 
     keys: list[Key]
@@ -137,13 +144,13 @@ class Layout:
 _ZEROS = (2 * PAD + 1) ** 2
 
 
-def lay_out(family: Family, tile: Region, planes: int, mode: Mode) -> Layout:
-    plan, count = family.plan, len(family.keys)
-    numbers = {key: number for number, key in enumerate(family.keys)}
+def lay_out(hierarchy: BandHierarchy, tile: Region, planes: int, mode: Mode) -> TileLayout:
+    plan, count = hierarchy.plan, len(hierarchy.keys)
+    numbers = {key: number for number, key in enumerate(hierarchy.keys)}
     image = plan.nodes[()].shape
     crops, rows, neighbours, traits, size = [], [], [], [], 0
-    for key in family.keys:
-        grid, shape = family.grid(key), plan.nodes[plan.bands[key]].shape
+    for key in hierarchy.keys:
+        grid, shape = hierarchy.grid(key), plan.nodes[plan.bands[key]].shape
         (top, bottom), (left, right) = (
             (start // step, stop // step if stop < whole else length)
             for (start, stop), step, whole, length in zip(tile, grid.step, image, shape, strict=True)
@@ -151,18 +158,18 @@ def lay_out(family: Family, tile: Region, planes: int, mode: Mode) -> Layout:
         crops.append(((top, bottom), (left, right)))
         pitch = right - left + 2 * PAD
         origin = grid.origin[0] + top * grid.step[0], grid.origin[1] + left * grid.step[1]
-        relatives = [-1 if other is None else numbers[other] for other in family.relatives[key]]
+        relatives = [-1 if other is None else numbers[other] for other in hierarchy.relatives[key]]
         # Bands that were split alike share a predictor from level to level.
         predictor = key[1] if (key[0], 2) in plan.bands else key[1] + 2 * (key[0] % 2)
         place = size + PAD * pitch + PAD, bottom - top, right - left, pitch
         rows.append([*place, *origin, *grid.step, key[1] == 0, predictor, *relatives, -1, -1])
         size += (bottom - top + 2 * PAD) * pitch
-        unit, (down, across) = math.gcd(*grid.step), family.place(key)
+        unit, (down, across) = math.gcd(*grid.step), hierarchy.place(key)
         stagger = None if grid.stagger is None else (grid.stagger + top) % 2
         neighbours.append(
             _neighbours((grid.step[0] // unit, grid.step[1] // unit), stagger, down > across) @ [pitch, 1]
         )
-        traits.append(family.traits(key))
+        traits.append(hierarchy.traits(key))
     first = np.array(rows, np.int64)
     table = np.tile(first, (planes, 1, 1))
     every = np.zeros((planes, count, TRAITS), np.int64)
@@ -180,4 +187,4 @@ def lay_out(family: Family, tile: Region, planes: int, mode: Mode) -> Layout:
     references = table[:, REFERENCES:]
     references[(references < 0) | (table[references, ROWS] * table[references, COLS] == 0)] = planes * count
     near = np.tile(neighbours, (planes, 1, 1))
-    return Layout(family.keys, crops, planes, table, near, every.reshape(-1, TRAITS), planes * size + _ZEROS)
+    return TileLayout(hierarchy.keys, crops, planes, table, near, every.reshape(-1, TRAITS), planes * size + _ZEROS)

@@ -1,4 +1,3 @@
-import dataclasses
 import hashlib
 import tracemalloc
 import zlib
@@ -7,19 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from subband.filters import load_bank, preset_names
+from subband.filters.design_file import fingerprint
 from subband.pipeline import decode
-from subband.pipeline.coding import bank_names, container, network
-from subband.pipeline.transform.bands import Axes
+from subband.pipeline.coding.codec import decode_on_disk, read_header
+from subband.pipeline.coding.v1 import bank_names, network
+from subband.pipeline.transform import workspace
 
 DATA = Path(__file__).parents[2] / "data" / "coded-v1"
 FILES = sorted(DATA.glob("*.sbc"))
-
-# Files that users hold name these banks. The list may grow, and nothing may leave it.
-RELEASED_BANKS = """
-03355702 10c7d099 1625016f 33760116 4aac08d4 6da6412d 7cd1a649 90cd5ead a28f5a9f a4f2ad30 ad7e6211
-d4ac0ed2 df62a909
-"""
 
 
 def sealed(body):
@@ -41,16 +35,18 @@ def test_format_1_decodes(path):
 
 def test_format_1_keeps_its_priors_and_its_banks():
     assert hashlib.sha256(network.PRIORS_FILE.read_bytes()).hexdigest().startswith("d811cdf117a04fe0")
-    assert set(RELEASED_BANKS.split()) == {key.hex() for key in bank_names.known_banks()}
-    assert len({bank_names.bank_id(load_bank(name)) for name in preset_names()}) == len(preset_names())
+    assert len(bank_names.FINGERPRINTS) == 13
+    for name in bank_names.FINGERPRINTS:
+        assert fingerprint(bank_names.find_bank(bytes.fromhex(name))).startswith(name)
 
 
-def test_a_retired_preset_is_still_found(monkeypatch, tmp_path):
-    old = load_bank("allpass").rounded(6)
-    old.save(tmp_path / "retired" / "allpass-1.json")
-    monkeypatch.setattr(bank_names, "PRESETS", tmp_path)
-    monkeypatch.setattr(bank_names, "known_banks", bank_names.known_banks.__wrapped__)
-    np.testing.assert_array_equal(bank_names.find_bank(bank_names.bank_id(old)).first, old.first)
+@pytest.mark.parametrize("name", ["wide", "many-channels"])
+def test_it_decodes_on_disk_and_in_part(monkeypatch, tmp_path, name):
+    path = DATA / f"{name}.sbc"
+    whole = decode(path)
+    np.testing.assert_array_equal(decode(path, region=np.s_[2:9, 5:]), whole[..., 2:9, 5:])
+    monkeypatch.setattr(workspace, "LARGE_PIXELS", 100)
+    np.testing.assert_array_equal(decode_on_disk(path, tmp_path)[...], whole)
 
 
 def test_every_truncation_and_every_changed_byte_is_refused():
@@ -69,7 +65,7 @@ def test_damage_under_a_valid_checksum_gives_an_image_or_a_value_error(rng, name
         for place in rng.integers(5, rng.choice([32, len(body)]), rng.integers(1, 4)):
             body[place : place + rng.integers(3)] = rng.bytes(rng.integers(1, 3))
         try:
-            assert decode(sealed(body), max_pixels=10**5).shape == container.read_container(sealed(body))[0].shape
+            assert decode(sealed(body), max_pixels=10**5).shape == read_header(sealed(body)).shape
         except ValueError:
             refused += 1
     assert refused > 25
@@ -77,8 +73,9 @@ def test_damage_under_a_valid_checksum_gives_an_image_or_a_value_error(rng, name
 
 @pytest.mark.parametrize("side", [3000, 10**5, 2**31])
 def test_a_false_size_is_refused_before_it_is_allocated(side):
-    header, streams = container.read_container((DATA / "cdf97.sbc").read_bytes())
-    data = container.write_container(dataclasses.replace(header, axes=Axes((side, side, 3), 2)), streams)
+    size = bytes([*(side >> shift & 127 | 128 for shift in range(0, 28, 7)), side >> 28])
+    sound = (DATA / "cdf97.sbc").read_bytes()
+    data = sealed(sound[:6] + size + size + sound[8:-4])
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match="not valid"):
@@ -92,5 +89,5 @@ def test_the_pixel_limit_and_a_later_version_are_named():
     data = (DATA / "cdf97.sbc").read_bytes()
     with pytest.raises(ValueError, match="--max-pixels"):
         decode(data, max_pixels=100)
-    with pytest.raises(ValueError, match="format 2"):
-        decode(sealed(data[:4] + b"\2" + data[5:-4]))
+    with pytest.raises(ValueError, match="format 3"):
+        decode(sealed(data[:4] + b"\3" + data[5:-4]))

@@ -1,5 +1,7 @@
 """Finding the step that meets a target rate or PSNR in few passes of the coder."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left
 from collections.abc import Callable
@@ -7,47 +9,38 @@ from typing import TypeVar
 
 import numpy as np
 
-from subband.pipeline.coding.container import STEP_UNITS
+from subband.pipeline.coding.v2.entropy.layout import TileLayout
+from subband.pipeline.coding.v2.header import STEP_UNITS, code_of, step_of
 
 Result = TypeVar("Result")
 
 _BINS_PER_OCTAVE = 8
-_OCTAVES = 48
+_OCTAVES = 96
 _MOST_PASSES = 40
 
 
-def step_code(step: float) -> int:
-    return round((math.log2(step) + 16) * STEP_UNITS)
-
-
-def magnitude_histogram(coefficients: np.ndarray) -> np.ndarray:
-    """Counts of magnitudes in logarithmic bins from 2⁻¹⁶ up."""
-    bins = (np.log2(np.maximum(abs(coefficients), 2.0**-16), dtype=np.float32) + 16) * _BINS_PER_OCTAVE
+def histogram(layout: TileLayout, coefficients: np.ndarray) -> np.ndarray:
+    """Counts of magnitudes in logarithmic bins from 2⁻⁴⁰ up."""
+    bins = (np.log2(np.maximum(abs(coefficients), 2.0**-40), dtype=np.float32) + 40) * _BINS_PER_OCTAVE
     return np.bincount(bins.astype(np.intp), minlength=_OCTAVES * _BINS_PER_OCTAVE)
 
 
-def useful_codes(histogram: np.ndarray) -> range:
-    """Step codes from the finest that is worth coding, or whose indices fit, to one that leaves only zeros."""
-    largest = (int(np.flatnonzero(histogram)[-1]) // _BINS_PER_OCTAVE + 1) * STEP_UNITS
-    finest = max(step_code(2**-8), largest - 28 * STEP_UNITS)
-    return range(finest, max(largest + 2 * STEP_UNITS, finest + 1))
+class Estimate:
+    def __init__(self, counts: np.ndarray) -> None:
+        self._counts = counts
+        self._sizes = 2 ** ((np.arange(len(counts)) + 0.5) / _BINS_PER_OCTAVE - 40)
+        largest = code_of(max(self._sizes[np.flatnonzero(counts)[-1]], 1))
+        self.useful_codes = range(largest - 36 * STEP_UNITS, largest + 3 * STEP_UNITS)
+
+    def bytes(self, code: float) -> float:
+        return float(self._counts @ np.log2(1 + (2.3 * self._sizes / step_of(code)) ** 3)) * 0.68 / 8 + 24
+
+    def squared_error(self, code: float) -> float:
+        squares = (self._sizes / step_of(code)) ** 2
+        return float(self._counts @ (squares / (1 + squares / 0.13))) * step_of(code) ** 2 + 1e-200
 
 
-def _in_steps(histogram: np.ndarray, code: float) -> np.ndarray:
-    return 2 ** ((np.arange(len(histogram)) + 0.5) / _BINS_PER_OCTAVE - code / STEP_UNITS)
-
-
-def estimate_bytes(histogram: np.ndarray, code: float) -> float:
-    """A rough size at a step. It only guides the search, which corrects it by what each pass measures."""
-    return float(histogram @ np.log2(1 + (2.3 * _in_steps(histogram, code)) ** 3)) * 0.68 / 8 + 24
-
-
-def estimate_squared_error(histogram: np.ndarray, code: float) -> float:
-    squares = _in_steps(histogram, code) ** 2
-    return float(histogram @ (squares / (1 + squares / 0.13))) * 4 ** (code / STEP_UNITS - 16) + 1e-9
-
-
-def approach(
+def search_step(
     trial: Callable[[int], tuple[float, Result]],
     estimate: Callable[[float], float],
     limit: float,

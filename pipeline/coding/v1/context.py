@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import inlined, routine
-from subband.pipeline.coding.layout import (
+from subband.filters.kernels.compilation import inlined, routine
+from subband.pipeline.coding.v1.layout import (
     ACROSS,
     COLS,
     DOWN,
@@ -21,8 +21,8 @@ from subband.pipeline.coding.layout import (
     START,
     TOP,
 )
-from subband.pipeline.coding.network import ACTIVATION_BITS, INPUTS, LOG_ENTRIES
-from subband.pipeline.coding.vectors import copy_four, store_four
+from subband.pipeline.coding.v1.network import ACTIVATION_BITS, INPUTS, LOG_ENTRIES
+from subband.pipeline.coding.v1.vectors import copy_four, store_four
 
 OWN_GROUPS = 4
 """The fours of inputs that follow those of the references."""

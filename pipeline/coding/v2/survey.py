@@ -1,0 +1,146 @@
+"""One pass over an image before it is coded: the range of its samples, and how well it would code without loss."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from subband.pipeline.coding.v2.exact_samples import is_ordinary
+from subband.pipeline.coding.v2.header import high_bits
+from subband.pipeline.coding.v2.sample_maps import MOST_PALETTE_ENTRIES, Palette, SampleMap, ValueRange, centred
+from subband.pipeline.coding.v2.tiling import PlaneGroup, Tiling
+from subband.pipeline.transform.stage import Sliceable, slices
+
+# Up to this many of the highest and of the lowest values are outliers, if they lie this many spans from the rest.
+_MOST_OUTLIERS, _OUTLIER_GAP = 256, 64
+_SAMPLED_TILES, _SAMPLED = 64, 1 << 15
+_HIGH_BITS = 24
+
+
+def _blocks(pixels: Sliceable, tiling: Tiling) -> Iterator[np.ndarray]:
+    for _, group in tiling.groups():
+        samples = PlaneGroup(pixels, tiling, group)
+        yield from (samples[slices(tiling.tile(index))] for index in range(tiling.tile_count))
+
+
+def _finite(block: np.ndarray) -> np.ndarray:
+    samples = block.compressed() if isinstance(block, np.ma.MaskedArray) else block
+    if samples.dtype.kind == "f" and not (finite := np.isfinite(samples)).all():
+        return samples[finite]
+    return samples
+
+
+def _ends(ordered: np.ndarray) -> np.ndarray:
+    """Enough of the lowest and highest of some distinct values to tell outliers by."""
+    kept = 2 * _MOST_OUTLIERS
+    return ordered if len(ordered) <= 2 * kept else np.concatenate([ordered[:kept], ordered[-kept:]])
+
+
+def _without_outliers(ends: np.ndarray) -> ValueRange:
+    """The range that is left when values far from all others, such as a fill value of 1e30, are set aside."""
+    values, most = ends.astype(float), min(_MOST_OUTLIERS, len(ends) // 4)
+    halves = values / 2
+    with np.errstate(over="ignore"):
+        far = np.diff(halves) > _OUTLIER_GAP * (halves[-1 - most] - halves[most]) if most else np.zeros(0, bool)
+    candidates = [[0, *(1 + np.flatnonzero(side))] for side in (far[:most], far[::-1][:most])]
+    # The gap has to be wide beside all that is kept, so try the narrowest ranges first.
+    for low, high in sorted(((a, b) for a in candidates[0] for b in candidates[1]), key=sum, reverse=True):
+        gaps = [halves[low] - halves[low - 1]] * bool(low) + [halves[-high] - halves[-1 - high]] * bool(high)
+        if all(gap / _OUTLIER_GAP > halves[-1 - high] - halves[low] for gap in gaps):
+            break
+    return ends[low].item() + 0, ends[-1 - high].item() + 0
+
+
+def _row_pairs(block: np.ndarray, count: int) -> np.ndarray:
+    """About `count` samples in evenly spread rows, under the rows before them, as (2, rows, cols, planes)."""
+    rows = np.arange(min(1, len(block) - 1), len(block), max(block.size // count, 1))
+    pairs = block[np.stack([np.maximum(rows - 1, 0), rows])]
+    with np.errstate(invalid="ignore"):
+        return np.ma.filled(pairs.astype(float), np.nan)
+
+
+@dataclass(frozen=True)
+class Survey:
+    value_range: ValueRange
+    """Of the ordinary samples: those that are finite, not masked, and no far outliers."""
+    full_range: ValueRange
+    """With the outliers."""
+    known_count: int
+    """The samples that are finite and not masked."""
+    all_ordinary: bool
+    gap: float
+    """The usual distance between neighbouring values."""
+    rough_bits: float
+    """Fewer bits a sample than lossless coding takes, unless the image is `predictable`."""
+    predictable: bool
+    """Whether most samples follow exactly from their neighbours, as in a drawing."""
+
+    @staticmethod
+    def of(pixels: Sliceable, tiling: Tiling) -> Survey:
+        dtype, tiles = np.dtype(pixels.dtype.name), tiling.tile_count * tiling.group_count
+        ends, count, sampled = np.zeros(0, dtype), 0, []
+        for index, block in enumerate(_blocks(pixels, tiling)):
+            if (known := _finite(block)).size:
+                own = np.array([known.min(), known.max()]) if dtype.itemsize <= 2 else _ends(np.unique(known))
+                ends, count = _ends(np.union1d(ends, own)), count + known.size
+            if index % -(-tiles // _SAMPLED_TILES) == 0:
+                sampled.append(_row_pairs(block, _SAMPLED // min(tiles, _SAMPLED_TILES)))
+        ends = ends if count else np.zeros(1, dtype)
+        full_range = ends[0].item() + 0, ends[-1].item() + 0
+        value_range = full_range if dtype.itemsize <= 2 else _without_outliers(ends)
+        all_ordinary = count == math.prod(pixels.shape) and value_range == full_range
+        return Survey(value_range, full_range, count, all_ordinary, *_texture(sampled, value_range))
+
+
+def _texture(sampled: list[np.ndarray], value_range: ValueRange) -> tuple[float, float, bool]:
+    residuals, values = [], []
+    with np.errstate(all="ignore"):
+        for pairs in sampled:
+            ordinary = is_ordinary(pairs, value_range)
+            values.append(pairs[1][ordinary[1]])
+            own = np.diff(np.diff(np.where(ordinary, pairs, np.nan), axis=0)[0], axis=1)
+            # Prediction from the plane before may do better.
+            own[..., 1:] = np.minimum(abs(own[..., 1:]), abs(np.diff(own, axis=2)))
+            residuals.append(abs(own[np.isfinite(own)]))
+        gaps, residual = np.diff(np.unique(np.concatenate(values))), np.concatenate(residuals)
+        if not (len(gaps) and len(residual)):
+            return 0.0, 0.0, True
+        gap = float(np.median(gaps))
+        return gap, float(np.log2(1 + residual / gap).mean()), bool(np.mean(residual < gap / 2) > 0.5)
+
+
+def _lowest_bit(samples: np.ndarray) -> float:
+    """The largest power of two of which all these floats are multiples."""
+    fractions, exponents = np.frexp(samples[samples != 0].astype(float))
+    digits = np.ldexp(fractions, 53).astype(np.int64)
+    return float(np.ldexp((digits & -digits).astype(float), exponents - 53).min(initial=np.inf))
+
+
+def lossless_map(pixels: Sliceable, tiling: Tiling, survey: Survey) -> SampleMap:
+    """The map to whole numbers under which the image is likely to code smallest."""
+    dtype, (lowest, highest) = np.dtype(pixels.dtype.name), survey.value_range
+    floats, spacing = dtype.kind == "f", math.inf
+    if not floats and survey.gap <= 1:
+        return centred(survey.value_range, dtype)
+    entries: np.ndarray | None = np.zeros(0, dtype)
+    for block in _blocks(pixels, tiling):
+        distinct = np.unique(np.asarray(block)[is_ordinary(block, survey.value_range)]) + dtype.type(0)
+        spacing = min(spacing, _lowest_bit(distinct) if floats else 1.0)
+        if entries is not None and len(entries := np.union1d(entries, distinct)) > MOST_PALETTE_ENTRIES:
+            entries = None
+    if entries is not None and len(entries) > 1:
+        core = entries[len(entries) // 4 : len(entries) - len(entries) // 4].astype(float)
+        mean_gap = (core[-1] / 2 - core[0] / 2) / (len(core) - 1) * 2
+        # An entry takes about two bytes, and ranks save the bits of the values that never occur.
+        if survey.known_count * (math.log2(max(mean_gap, spacing)) - math.log2(spacing)) > 32 * len(
+            entries
+        ) and survey.known_count > 4 * len(entries):
+            return Palette(entries)
+    if not floats:
+        return centred(survey.value_range, dtype)
+    coarsest = math.ldexp(1, math.frexp(highest / 2 - lowest / 2)[1] + 1 - _HIGH_BITS) if highest > lowest else 0
+    resolution = float(np.spacing(np.nextafter(dtype.type(max(-lowest, highest)), dtype.type(0))))
+    return high_bits(survey.value_range, max(spacing if spacing < math.inf else 1.0, coarsest, resolution))
