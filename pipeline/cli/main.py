@@ -11,7 +11,7 @@ import typer
 
 from subband import __version__
 from subband.pipeline.batch.errors import EXPECTED, describe
-from subband.pipeline.cli import compress, design, experiment, files, inspect, resample, run
+from subband.pipeline.cli import compress, design, exchange, experiment, files, inspect, resample, run
 from subband.pipeline.cli.console import console
 from subband.pipeline.cli.messages import complain
 
@@ -33,8 +33,10 @@ for _command in (
     compress.encode,
     compress.decode,
     resample.resample,
+    exchange.export,
 ):
     app.command()(_command)
+app.command("import")(exchange.import_filters)
 app.add_typer(design.app, name="design")
 
 
