@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from subband.filters.adjoints.allpass import complementary_adjoint, two_channel_adjoint
+from subband.filters.adjoints.fir import fir_adjoint
 from subband.filters.adjoints.polyphase import polyphase_adjoint
 from subband.filters.adjoints.probing import Arrays, LinearMap, WindowMap, probed_adjoint, separable_adjoint
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.families.allpass.two_channel import TwoChannelBank
+from subband.filters.families.fir.planar import PlanarFir
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.undecimated.bank import UndecimatedBank
 
@@ -24,6 +26,7 @@ def _undecimated_adjoint(bank: UndecimatedBank, window: WindowMap) -> LinearMap:
 _WRITTEN_OUT: dict[type, Callable[[Any, WindowMap], LinearMap]] = {
     TwoChannelBank: two_channel_adjoint,
     ComplementaryPair: complementary_adjoint,
+    PlanarFir: fir_adjoint,
     PolyphaseBank: polyphase_adjoint,
     UndecimatedBank: _undecimated_adjoint,
 }

@@ -1,0 +1,1 @@
+"""Removing white noise by shrinking the subbands of many shifts of an image."""
