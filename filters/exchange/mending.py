@@ -13,7 +13,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import convolve
 
 from subband.filters.families.fir.kernel import Kernel
 from subband.filters.lattice import Lattice, Pair
@@ -47,6 +46,8 @@ class Mending:
 
 def _product(analysis: Kernel, synthesis: Kernel, lattice: Lattice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The taps of the two filters in cascade, their places, and the coset of each."""
+    from scipy.signal import convolve
+
     values = convolve(analysis.values, synthesis.values)
     places = Kernel(values, analysis.corner).shifted(synthesis.corner).places().reshape(-1, 2)
     return values.ravel(), places, lattice.coset(places)
