@@ -1,11 +1,11 @@
 """Georeferencing and pixel sizes after an image is cropped or resampled."""
 
-import copy
 import re
 from typing import Any
 
 import numpy as np
 
+from subband.datasets.metadata import check_metadata
 from subband.datasets.source import Metadata
 
 _RASTER_TYPE_KEY, _PIXEL_IS_POINT = 1025, 2
@@ -18,7 +18,7 @@ def on_grid(metadata: Metadata, origin: tuple[float, float], step: tuple[float, 
 
     Both pairs are rows and columns, in pixels of the old image.
     """
-    moved = copy.deepcopy(metadata)
+    moved = check_metadata(metadata)
     if origin == (0, 0) and step == (1, 1):
         return moved
     for axis, shift, stride in zip("YX", origin, step, strict=True):

@@ -1,5 +1,7 @@
 """What `encode` and `decode` do to one file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -9,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from subband.datasets import ImageError, ImageFile, open_image
+from subband.datasets.geometry import on_grid
 from subband.datasets.reading import ImageHeader
-from subband.files import atomic_path, scratch_beside
-from subband.pipeline.batch.errors import describe
-from subband.pipeline.batch.jobs import Conversion, Done, Job, find_members, write_output
+from subband.files import OutputError, atomic_path, scratch_beside
+from subband.pipeline.batch.errors import describe, is_disk_full
+from subband.pipeline.batch.jobs import Conversion, Done, Job, axis_letters, find_members, write_output
 from subband.pipeline.coding import codec
-from subband.pipeline.coding.container import MAGIC
+from subband.pipeline.coding.header import ImageHeader as CodedHeader
+from subband.pipeline.coding.header import Selection
+from subband.pipeline.coding.source import MAGIC
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.workspace import Advance, is_large, open_workspace
 
@@ -24,12 +29,14 @@ _TRIAL_SIDE = 16
 
 @dataclass(frozen=True, kw_only=True)
 class Encode(Conversion):
+    """From an image to a coded file. `settings` are keyword arguments of `encode`, such as ``{"bpp": 1}``."""
+
     verb = "Encoding"
     adds = SUFFIX
 
     settings: dict[str, Any]
-    peak: float | None
-    max_pixels: int | None
+    peak: float | None = None
+    max_pixels: int | None = None
 
     def check(self) -> None:
         """Try the settings that do not depend on the image, so that a wrong one is one error and not one a file."""
@@ -38,12 +45,14 @@ class Encode(Conversion):
             codec.encode(np.zeros((_TRIAL_SIDE, _TRIAL_SIDE), np.uint8), **settings)
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
-        image = open_image(job.source, peak=self.peak, max_pixels=self.max_pixels)
+        image = open_image(job.source, stack=True, peak=self.peak, max_pixels=self.max_pixels)
         axes = Axes.named(image.pixels.shape, image.axes)
+        described = {"axes": axes.filtered, "channel_axis": axes.channel_axis, "metadata": image.metadata}
         with atomic_path(job.target) as partial, open_workspace(axes, job.target.parent) as space:
-            data = codec.encode(space.hold(image.pixels), peak=image.peak, **self.settings)
+            data = codec.encode(space.hold(image.pixels, axes), peak=image.peak, **described, **self.settings)
             partial.write_bytes(data)
-        bank = codec.read_header(data).bank.name
+        # A design that is embedded in a file has lost its name there.
+        bank = getattr(self.settings.get("bank"), "name", None) or codec.read_header(data).bank.name
         return Done(f"{len(data):,} bytes, {8 * len(data) / job.pixel_count:.4f} bpp, {bank}", image.notices)
 
 
@@ -58,48 +67,68 @@ def _is_coded(path: Path) -> bool:
 
 
 @contextmanager
-def _reading_coded(path: Path) -> Iterator[bytes]:
-    """The bytes of a coded image. A failure to make sense of them in the block is an `ImageError`."""
+def _reading_coded(path: Path) -> Iterator[None]:
+    """A failure to read or make sense of a coded image in the block is an `ImageError`."""
     try:
-        if not path.is_file():
-            raise ValueError("this is not a regular file")
-        with path.open("rb") as file:
-            # A large file of another kind is refused on its first bytes.
-            head = file.read(len(MAGIC))
-            data = head + file.read() if head == MAGIC else head
+        yield
     except (OSError, ValueError) as error:
+        if isinstance(error, OutputError) or is_disk_full(error):
+            raise
         raise ImageError(f"{path}: {describe(error).removeprefix(f'{path}: ')}") from error
-    try:
-        yield data
-    except ValueError as error:
-        raise ImageError(f"{path}: {error}") from error
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decode(Conversion):
+    """From a coded file to an image, without the `reduce` finest levels, and only a `region` of rows and columns."""
+
     verb = "Decoding"
     takes = "coded images"
     drops = SUFFIX
 
-    max_pixels: int | None
+    reduce: int = 0
+    region: tuple[slice, slice] | None = None
+    max_pixels: int | None = None
 
     def find(self, given: str, output: Path) -> list[ImageFile]:
         return find_members(given, _is_coded)
 
+    def _select(self, path: Path) -> tuple[CodedHeader, Selection]:
+        """The file's header, and the part of its image that is decoded."""
+        with _reading_coded(path):
+            coded = codec.read_header(path)
+        spans = dict(zip(coded.spatial_axes, self.region or (), strict=False))
+        box = tuple(spans.get(axis, slice(None)) for axis in range(len(coded.shape)))
+        try:
+            whole = Selection.of(coded, self.reduce).axes
+        except ValueError as error:
+            raise ValueError(str(error).replace("reduce is", "--reduce is")) from None
+        for axis, what in zip(whole.filtered, ("rows", "columns"), strict=True):
+            if not range(length := whole.shape[axis])[box[axis]]:
+                raise ValueError(f"--region holds none of the {'reduced ' * bool(self.reduce)}image's {length} {what}")
+        return coded, Selection.of(coded, self.reduce, box)
+
+    @staticmethod
+    def _describe(coded: CodedHeader, part: Selection) -> ImageHeader:
+        shape, metadata = part.result.shape, coded.metadata
+        axes = axis_letters(len(shape), coded.spatial_axes, coded.channel_axis, metadata.get("axes"))
+        if metadata and shape != coded.shape:
+            (step, offset), ((top, _), (left, _)) = coded.reduction(part.reduce), part.region
+            metadata = on_grid(metadata, (offset[0] + top * step[0], offset[1] + left * step[1]), step)
+        return ImageHeader(shape, coded.dtype, axes, metadata)
+
     def header(self, path: Path) -> ImageHeader:
-        with _reading_coded(path) as data:
-            header = codec.read_header(data)
-        shape = header.axes.spatial + header.axes.planes
-        return ImageHeader(shape, header.dtype, "YXS"[: len(shape)])
+        return self._describe(*self._select(path))
 
     def convert(self, job: Job, advance: Advance | None) -> Done:
+        coded, part = self._select(job.source)
+        header = self._describe(coded, part)
+        options: dict[str, Any] = {"reduce": self.reduce, "region": part.box, "max_pixels": self.max_pixels}
         with ExitStack() as stack:
-            with _reading_coded(job.source) as data:
-                header = codec.read_header(data)
+            scratch = stack.enter_context(scratch_beside(job.target)) if is_large(job.pixel_count) else None
+            with _reading_coded(job.source):
                 pixels: Any
-                if is_large(job.pixel_count):
-                    scratch = stack.enter_context(scratch_beside(job.target))
-                    pixels = codec.decode_on_disk(data, scratch, max_pixels=self.max_pixels)
+                if scratch:
+                    pixels = codec.decode_on_disk(job.source, scratch, **options)
                 else:
-                    pixels = header.axes.inward(codec.decode(data, max_pixels=self.max_pixels))
-            return write_output(job.target, pixels, "YXS"[: len(pixels.shape)], header.peak, {})
+                    pixels = codec.decode(job.source, **options)
+            return write_output(job.target, pixels, header.axes, coded.peak, header.metadata)
