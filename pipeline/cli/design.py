@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from subband.pipeline.cli.console import console, errors
+from subband.pipeline.cli.fit import check_design_path, finish, print_sizes, stages
 from subband.pipeline.cli.inspect import print_metrics
 
 app = typer.Typer(
@@ -19,13 +20,14 @@ def _option(text: str, default: str | bool = False, metavar: str | None = None) 
 
 
 _CAP = "The highest phase error allowed, in radians, or none."
+_WITH_FIT = "; rate-distortion with --fit"
 _WEIGHT = "The stopband's weight in the paper method."
 _RIDGE = "Penalty on the squared coefficients; more gives shorter responses."
 
 Out = Annotated[Path, _option("The design file to write.", metavar="FILE.json")]
-Fit = Annotated[Path | None, _option("Design for coding gain on these images, and test on a third.", metavar="FOLDER")]
+Fit = Annotated[Path | None, _option("Fit to these images for file size, and test on a third.", metavar="FOLDER")]
 Bits = Annotated[int | None, _option("Round the coefficients to this many bits.")]
-Method = Annotated[str | None, _option("paper, minimax or coding-gain.", "minimax")]
+Method = Annotated[str | None, _option("paper, minimax, coding-gain or rate-distortion.", f"minimax{_WITH_FIT}")]
 SecondOrders = Annotated[str | None, _option("The second all-pass's orders, if they differ.", metavar="M,N")]
 Structure = Annotated[str | None, _option("lattice or direct.", "lattice")]
 Ridge = Annotated[float | None, _option(_RIDGE, "0.01")]
@@ -94,7 +96,9 @@ def allpass(
 @app.command()
 def pfb(
     out: Out,
-    method: Annotated[str | None, _option("paper, perfect or coding-gain.", "perfect")] = None,
+    method: Annotated[
+        str | None, _option("paper, perfect, coding-gain or rate-distortion.", f"perfect{_WITH_FIT}")
+    ] = None,
     channels: Annotated[str | None, _option("Channels on each axis.", "8,8", "N1,N2")] = None,
     lengths: Annotated[str | None, _option("The prototype's taps.", "4N; 5N + 1 for paper", "M1,M2")] = None,
     separable: Annotated[
@@ -133,28 +137,30 @@ def complementary(
 def _design(family: str, out: Path, fit: Path | None = None, null: list[str] | None = None, **options: Any) -> None:
     from subband.filters.design.recipes import design_bank
 
-    if out.suffix.lower() != ".json" or out.is_dir():
-        raise ValueError(f"{out}: --out is the design file; give it a name that ends in .json")
+    check_design_path(out)
     recipe = {"family": family, **{key: _split(value) for key, value in options.items() if value is not None}}
     if null:
         recipe["nulls"] = [_split(frequency) for frequency in null]
-    with errors.status("Designing"):
-        if fit is None:
-            bank, fitted = design_bank(recipe), None
-        else:
-            from subband.pipeline.fitting.fit import fit_bank
+    if fit is None:
+        with errors.status("Designing"):
+            bank = design_bank(recipe)
+        _save(bank, out)
+        console.print(f"Wrote {out}")
+        return
+    from subband.pipeline.fitting.fit import fit_bank
 
-            fitted = fit_bank(recipe, fit)
-            bank = fitted.bank
+    fitted = fit_bank(recipe, fit, progress=stages)
+    _save(fitted.bank, out)
+    if fitted.gains:
+        _print_gains(fitted.gains, len(fitted.fitted_on), fitted.unfitted.recipe["method"])
+    print_sizes(fitted)
+    finish(fitted, out)
+
+
+def _save(bank: Any, out: Path) -> None:
     bank.name = out.stem
     bank.save(out)
     print_metrics(bank)
-    if fitted is not None:
-        _print_gains(fitted.gains, len(fitted.fitted_on), fitted.unfitted.recipe["method"])
-    console.print(f"Wrote {out}")
-    if fitted is not None and fitted.failures:
-        errors.print("\n".join(f"Left out: {failure}" for failure in fitted.failures))
-        raise typer.Exit(1)
 
 
 def _split(value: Any) -> Any:

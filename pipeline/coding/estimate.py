@@ -54,7 +54,7 @@ def cost_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
     return float(variance_costs(variances).sum(dtype=float)), coefficients * local_mean(slopes)
 
 
-def _variances(bands: Bands, unit: float) -> Iterator[tuple[list[Key], np.ndarray]]:
+def _variances(bands: Bands, unit: float, smooth_lowpass: bool = True) -> Iterator[tuple[list[Key], np.ndarray]]:
     """Bands of one shape at a time, with their variances in squared `unit`s as (bands, planes, rows, cols)."""
     gains, axes = synthesis_gains(bands.plan), bands.axes
     groups: dict[tuple[int, ...], list[Key]] = defaultdict(list)
@@ -68,7 +68,7 @@ def _variances(bands: Bands, unit: float) -> Iterator[tuple[list[Key], np.ndarra
             # The cosine transform is near enough to the principal axes of a photograph's colours.
             stack[..., :3] = dct(stack[..., :3], norm="ortho")
         stack = np.moveaxis(stack.reshape(*stack.shape[:3], -1), -1, 1)
-        if keys[0][1] == 0:
+        if keys[0][1] == 0 and smooth_lowpass:
             stack = _prediction_error(stack)
         stack *= (np.sqrt([gains[key] for key in keys]) / unit).astype(stack.real.dtype)[:, None, None, None]
         yield keys, local_mean(np.square(np.abs(stack), dtype=np.float32, order="C"))
@@ -80,10 +80,10 @@ def _prediction_error(lowpass: np.ndarray) -> np.ndarray:
     return padded[..., 1:, 1:] - (padded[..., :-1, 1:] + padded[..., 1:, :-1]) / 2
 
 
-def band_costs(bands: Bands, step: float) -> dict[Key, float]:
-    """Each band's part of `estimate_cost`."""
+def band_costs(bands: Bands, step: float, *, smooth_lowpass: bool = True) -> dict[Key, float]:
+    """Each band's part of `estimate_cost`. The lowpass of an image that was itself a highpass is not smooth."""
     costs = dict.fromkeys(bands, 0.0)
-    for keys, variances in _variances(bands, step):
+    for keys, variances in _variances(bands, step, smooth_lowpass):
         costs.update(zip(keys, variance_costs(variances).sum(axis=(1, 2, 3)).tolist(), strict=True))
     return costs
 

@@ -73,7 +73,8 @@ class AllpassCost:
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         branches = np.exp(-2j * self.structure.phases(x, *self.points)) / np.sqrt(2)
-        branches[1] *= np.exp(-1j * self.points[1])
+        # The transform takes each output at the later of its two samples.
+        branches[0] *= np.exp(1j * self.points[1])
         by_phase = np.zeros(branches.shape)
         value, _ = self._descend(self.patches, branches.astype(np.complex64), by_phase)
         return value, np.einsum("bp,bpx->x", by_phase, self.structure.jacobians(x, *self.points))

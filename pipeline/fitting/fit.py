@@ -1,107 +1,119 @@
-"""Designing a bank for coding gain on a set of images, and checking it on images that the fit never saw."""
+"""`fit_bank`."""
 
-import math
-import os
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal.windows import hann
+from subband.filters.design.recipes import RATE_DISTORTION, check_recipe, design_bank
+from subband.pipeline.batch.runner import Progress
+from subband.pipeline.fitting.any_family import AutoFitter
+from subband.pipeline.fitting.clock import Clock
+from subband.pipeline.fitting.fitter import coding_gains
+from subband.pipeline.fitting.one_family import RecipeFitter
+from subband.pipeline.fitting.result import Fit
+from subband.pipeline.fitting.samples import Inputs, divide
+from subband.pipeline.fitting.spectrum import estimate_spectrum
+from subband.pipeline.fitting.structures import check_families
+from subband.pipeline.fitting.targets import make_target
 
-from subband.datasets import ImageError, ImageFile, find_images, open_image
-from subband.filters.bank import Bank
-from subband.filters.design.recipes import check_recipe, design_bank
-from subband.filters.design.spectrum import Spectrum
-from subband.pipeline.transform.gain import coding_gain_db
-from subband.pipeline.transform.multilevel import decompose
-
-# A spectrum of 25 numbers needs no more than this, and it bounds the time and memory that any folder takes.
-_LONGEST_SIDE = 1024
-_MOST_IMAGES = 48
-_BLOCK = 128
-_SHORTEST_SIDE = 32
+# These bound the time and memory that any folder takes. A spectrum is far cheaper than real files, so it reads more.
+_FOR_SIZE = {"most": 18, "side": 768}
+_FOR_SPECTRUM = {"most": 48, "side": 1024}
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A fitted bank, and the design that the same recipe gives without the images.
+def fit_bank(
+    recipe: Mapping[str, Any] | Literal["auto"],
+    inputs: Inputs,
+    *,
+    bpp: float | Iterable[float] | None = None,
+    max_error: float | str | None = None,
+    families: str | Iterable[str] | None = None,
+    seconds: float | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Find the bank that makes the smallest files of some images, and measure it on images that it never saw.
 
-    `gains` maps each image that was left out of the fit to the coding gains in dB of `bank` and `unfitted`, and
-    `failures` says why any input could not be used.
+    Two images in three are fitted on, and the rest are held out. A single image is cut in half. The same inputs and
+    options give the same bank, unless `seconds` cuts the fit short. Ctrl-C ends the fit and returns the best so far.
+
+    Parameters
+    ----------
+    recipe : "auto" or mapping
+        ``"auto"`` searches the structures of every family, and returns `cdf97` if none reliably beats it. A recipe,
+        such as ``{"family": "qqmf", "orders": (3, 4)}``, fixes the structure and fits the coefficients. Its `method`
+        may be ``"rate-distortion"``, which is the default here, or ``"coding-gain"``.
+    inputs : str, path, iterable of them, or mapping
+        Files, folders and glob patterns, or a mapping from names to arrays of shape (rows, cols) or (rows, cols,
+        channels). Images may differ in size and dtype, be stacks in files, and have missing samples.
+    bpp : float or iterable of float, optional
+        The rates that matter, in bits a pixel. By default 0.25, 0.5, 1 and 1.5. A range narrower than a factor of 3
+        is widened to that, since a BD-rate needs curves that overlap.
+    max_error : float or str, optional
+        In place of rates, the bound on every sample's error that the files must keep: in sample units, or as a share
+        of each image's range such as ``"1%"``.
+    families : str or iterable of str, optional
+        For ``"auto"``, the families to search: some of allpass, cdf97, directional, pfb, pqmf and qqmf.
+    seconds : float, optional
+        A time budget. The piece of work that is in hand when it ends is still finished.
+    progress : callable, optional
+        Called as ``progress(stage, total)`` at each stage. It must return a context manager whose value is called
+        with each further amount of the total that is done.
+
+    Returns
+    -------
+    Fit
+        The bank as `bank`, its held-out change in size from `cdf97` as `chosen.change`, and the `runners_up`.
+
+    Raises
+    ------
+    ValueError
+        If an option is wrong, the recipe's bank cannot be fitted, or no input is an image of at least 32×32 pixels
+        with something in it. Other unusable inputs are listed in `failures`.
+
+    References
+    ----------
+    G. Bjøntegaard, "Calculation of average PSNR differences between RD-curves", VCEG-M33, 2001.
+
+    Examples
+    --------
+    >>> from subband.datasets.synthetic import seismic_section
+    >>> images = {f"section {seed}": seismic_section((128, 128), seed) for seed in range(2)}
+    >>> fit = fit_bank("auto", images, families="pfb", max_error=8)
+    >>> fit.held_out, fit.chosen.change < 0
+    (['section 1'], True)
     """
+    clock, target = Clock(seconds, progress), make_target(bpp, max_error)
+    if isinstance(recipe, str) and recipe == "auto":
+        return AutoFitter(check_families(families), divide(inputs, **_FOR_SIZE), target, clock).run()
+    recipe = _checked(recipe)
+    if families is not None:
+        raise ValueError('families limits the search of "auto"; a recipe names its own family')
+    if recipe.get("method") != "coding-gain":
+        return RecipeFitter(recipe, divide(inputs, **_FOR_SIZE), target, clock).run()
+    if (bpp, max_error, seconds) != (None, None, None):
+        raise ValueError("bpp, max_error and seconds have no effect on the coding-gain method")
+    return _fit_for_coding_gain(recipe, inputs)
 
-    bank: Bank
-    unfitted: Bank
-    fitted_on: list[str]
-    gains: dict[str, tuple[float, float]]
-    failures: list[str]
 
-
-def fit_bank(recipe: Mapping[str, Any], inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> Fit:
-    """Design `recipe`'s bank for the spectrum of two images in three, and measure it on the rest.
-
-    A single image is cut into two halves, one for each purpose. Images count by the mean of their colour channels.
-    """
+def _checked(recipe: Any) -> dict[str, Any]:
+    """The recipe of the design that a fit starts from."""
+    if not isinstance(recipe, Mapping):
+        raise ValueError(f'the recipe must be "auto" or a mapping such as {{"family": "pfb"}}, not {recipe!r}')
+    fitted = ("method", "solution") if recipe.get("method") == RATE_DISTORTION else ()
+    recipe = {key: value for key, value in recipe.items() if key not in fitted}
     check_recipe(recipe)
     if recipe["family"] == "complementary" or recipe.get("complex_form"):
-        raise ValueError("only a critically sampled bank has a coding gain to fit; this one makes twice the data")
+        raise ValueError("only a critically sampled bank can be fitted; this one makes twice the data")
     if recipe.get("method") == "paper":
         raise ValueError("the paper method takes no account of images; drop it, or drop the fit")
-    images, failures = _read(find_images(inputs).images)
-    if len(images) == 1:
-        ((name, image),) = images.items()
-        halves = np.array_split(image, 2, axis=int(np.argmax(image.shape)))
-        images = {f"{name} ({part} half)": half for part, half in zip(("first", "second"), halves, strict=True)}
-    held_out = list(images)[1::3]
-    fitted_on = [name for name in images if name not in held_out]
-    spectrum = estimate_spectrum([images[name] for name in fitted_on])
-    bank, unfitted = design_bank({**recipe, "method": "coding-gain", "spectrum": spectrum}), design_bank(recipe)
-    gains = {name: (_gain(images[name], bank), _gain(images[name], unfitted)) for name in held_out}
-    return Fit(bank, unfitted, fitted_on, gains, failures)
+    return recipe
 
 
-def estimate_spectrum(images: list[np.ndarray]) -> Spectrum:
-    """The model nearest to the geometric mean of grey images' Welch periodograms, so that each image counts alike."""
-    block = min(_BLOCK, *(side for image in images for side in image.shape))
-    window = np.outer(*[hann(block, sym=False)] * 2)
-    logarithms = []
-    for image in images:
-        blocks = sliding_window_view(image, (block, block))[:: block // 2, :: block // 2]
-        spectra = np.fft.fft2((blocks - blocks.mean(axis=(2, 3), keepdims=True)) * window)
-        power = np.mean(np.abs(spectra) ** 2, axis=(0, 1))
-        # Drawings have exact zeros in their spectra, which no coder could profit from.
-        logarithms.append(np.log(power + 1e-8 * power.mean() + np.finfo(float).tiny))
-    return Spectrum.fit(np.mean(logarithms, axis=0))
-
-
-def _gain(image: np.ndarray, bank: Bank) -> float:
-    return coding_gain_db(decompose(image, bank))
-
-
-def _read(files: list[ImageFile]) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The grey centres of the usable images, spread over the list if it is long, and the faults of the others."""
-    images, failures = {}, []
-    for file in files[:: max(1, math.ceil(len(files) / _MOST_IMAGES))]:
-        try:
-            grey = _grey_centre(file)
-        except ImageError as error:
-            failures.append(str(error))
-            continue
-        if min(grey.shape) < _SHORTEST_SIDE:
-            failures.append(f"{file.name}: too small to fit on; both sides need {_SHORTEST_SIDE} pixels")
-        elif np.ptp(grey) == 0:
-            failures.append(f"{file.name}: a constant image has no spectrum to fit")
-        else:
-            images[file.name] = grey / np.abs(grey).max()
-    if not images:
-        raise ValueError(f"there is no image to fit on{'; ' + failures[0] if failures else ''}")
-    return images, failures
-
-
-def _grey_centre(file: ImageFile) -> np.ndarray:
-    image = open_image(file.path)
-    rows, cols = (max(0, (side - _LONGEST_SIDE) // 2) for side in image.pixels.shape[:2])
-    pixels = np.atleast_3d(image.pixels[rows : rows + _LONGEST_SIDE, cols : cols + _LONGEST_SIDE])
-    return pixels[..., : pixels.shape[2] - image.has_alpha].mean(axis=2, dtype=float)
+def _fit_for_coding_gain(recipe: Mapping[str, Any], inputs: Inputs) -> Fit:
+    division = divide(inputs, **_FOR_SPECTRUM)
+    spectrum = estimate_spectrum([sample.grey for sample in division.fitted])
+    bank, unfitted = design_bank({**recipe, "spectrum": spectrum}), design_bank(recipe)
+    gains = coding_gains(division.held_out, bank, unfitted)
+    fitted_on = [sample.name for sample in division.fitted]
+    return Fit(bank, unfitted, fitted_on, gains, division.failures, list(gains), notes=division.notes)

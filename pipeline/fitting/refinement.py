@@ -28,7 +28,7 @@ from subband.pipeline.fitting.polyphase_cost import PolyphaseCost
 PROTOTYPE_BITS = 16
 """Fewer would leak enough DC into the other channels to cost more than the bytes that they save."""
 
-_ALLPASS_BITS = 13
+ALLPASS_BITS = 13
 # The optimiser's first step has length 1, and these scales make it a small change of phase or angle.
 _FIRST_STEP = 0.05
 # Large coefficients amplify noise at an image's edges, which periodic patches cannot show.
@@ -86,6 +86,9 @@ def refine(bank: Bank, problem: Problem) -> Bank:
 @refine.register
 def _(bank: PolyphaseBank, problem: Problem) -> Bank:
     prototypes = [bank.prototype] if bank.row_prototype is None else [bank.prototype, bank.row_prototype]
+    if bank.prototype.ndim == 2:
+        # The outer product of two perfect prototypes, each of which has an energy of ½.
+        prototypes = [sums / np.sqrt(2 * sums @ sums) for sums in (bank.prototype.sum(axis) for axis in (1, 0))]
     cost = PolyphaseCost([*map(LatticePrototype.of, prototypes, bank.channels)], problem.images)
     start = []
 
@@ -98,7 +101,7 @@ def _(bank: PolyphaseBank, problem: Problem) -> Bank:
     if not x.any():
         return bank
     fields = dict(zip(("prototype", "row_prototype"), cost.prototypes(_FIRST_STEP * x), strict=False))
-    return _rounded(dataclasses.replace(bank, **fields), PROTOTYPE_BITS)
+    return shortened(dataclasses.replace(bank, **fields), PROTOTYPE_BITS)
 
 
 @refine.register
@@ -113,7 +116,7 @@ def _(bank: AllpassBank, problem: Problem) -> Bank:
     second, first = np.split(flat.coefficients(x) if flat else x, [orders[0]])
     moved = dataclasses.replace(bank, first=np.append(1, first), second=np.append(1, second))
     # Rounding would undo the vanishing moments.
-    return moved if flat else _rounded(moved, _ALLPASS_BITS)
+    return moved if flat else shortened(moved, ALLPASS_BITS)
 
 
 @refine.register
@@ -144,8 +147,8 @@ def _refine_two_channels(bank: TwoChannelBank, branches: Branches, octave: Octav
     if x is None:
         return bank
     first, second = (branch.allpass(part) for branch, part in branches.parts(x))
-    return _rounded(
-        dataclasses.replace(bank, first=first, second=second), _ALLPASS_BITS + 3 * bool(problem.phase_error_cap)
+    return shortened(
+        dataclasses.replace(bank, first=first, second=second), ALLPASS_BITS + 3 * bool(problem.phase_error_cap)
     )
 
 
@@ -185,6 +188,6 @@ def _refine_phases(structure: Structure, start: np.ndarray, octave: Octave, prob
     return start + axes @ step if step.any() else None
 
 
-def _rounded(bank: Bank, bits: int) -> Bank:
-    """Short coefficients, since every coded file holds them."""
-    return dataclasses.replace(bank, **bank.rounded_fields(bits))
+def shortened(bank: Bank, bits: int) -> Bank:
+    """The bank with short coefficients, since every coded file holds them, and no name or recipe."""
+    return dataclasses.replace(bank, name="", recipe={}, **bank.rounded_fields(bits))

@@ -10,7 +10,7 @@ from subband.filters.design.recipes import design_bank
 from subband.filters.design.spectrum import Spectrum
 from subband.filters.design.structures import Branches, Direct, Lattice, split_error
 from subband.pipeline import decompose, reconstruct
-from subband.pipeline.transform.gain import coding_gain_db
+from subband.pipeline.transform.coding_gain import coding_gain_db
 
 W = np.linspace(0, np.pi, 500)
 NOISE = np.random.default_rng(0).normal(size=(120, 120))

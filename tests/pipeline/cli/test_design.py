@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from skimage import data
 
+from subband.datasets.synthetic import seismic_section
 from subband.filters import design_qqmf, filter_metrics, load_bank, preset_names
 from subband.filters.design.options import DESIGNERS
 from subband.pipeline.cli import design
@@ -59,14 +60,32 @@ def test_a_fit_reports_unseen_images_and_goes_on_past_a_bad_file(subband, tmp_pa
     iio.imwrite("a.png", data.camera()[:128, 200:328])
     iio.imwrite("b.png", data.astronaut()[:128, 200:328])
     (tmp_path / "c.png").write_text("not an image")
-    status, text = subband("design allpass --orders 1,0 --fit . --out fitted.json")
+    status, text = subband("design allpass --orders 1,0 --method coding-gain --fit . --out fitted.json")
     assert (status, load_bank("fitted.json").recipe["method"]) == (1, "coding-gain")
     assert "b.png" in text and "c.png" in text and "a.png" not in text
+
+
+def test_fit_writes_the_best_bank_and_says_how_it_did(subband, tmp_path):
+    iio.imwrite("a.png", seismic_section((96, 192)))
+    status, text = subband("fit a.png --families pfb --max-error 3%")
+    bank = load_bank("best.json")
+    assert (status, bank.name, {each.family for each in bank.banks()}) == (0, "best", {"pfb"})
+    assert "Searching structures" in text and "a.png (second half) −" in text and "95% interval" in text
+
+
+def test_fit_replaces_only_a_design_file(subband, tmp_path):
+    (tmp_path / "best.json").write_text('{"my": "notes"}')
+    status, text = subband("fit .")
+    assert (status, (tmp_path / "best.json").read_text()) == (2, '{"my": "notes"}')
+    assert "not a design file" in text
 
 
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
+        ("fit .", "no image to fit on"),
+        ("fit . --bpp 0,5", "decimals"),
+        ("design qqmf --method rate-distortion --out x.json", "--fit"),
         ("design qqmf --orders 99 --out x.json", "from 0 to 16"),
         ("design pqmf --band-edges 1.2pi --out x.json", "overlap"),
         ("design pfb --out x.png", ".json"),
