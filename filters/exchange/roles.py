@@ -50,8 +50,12 @@ def assign_roles(arrays: list[Labelled], sampling: np.ndarray | None) -> Filters
     arrays = [array for array in arrays if array.values.size > 1 or role(array.label)]
     arrays = [array for array in arrays if not (_is_sampling(array) or plain(array.label) == "cosets")]
     named = [array for array in arrays if role(array.label)]
-    if len(named) == 1 < len(arrays) and all(array.label in ("", named[0].label) for array in arrays):
+    # A heading such as "Analysis filters" stands for all the blocks below it.
+    is_heading = len(named) == 1 and getattr(role(named[0].label), "number", None) is None
+    if is_heading and all(array.label in ("", named[0].label) for array in arrays):
         named = [Labelled(named[0].label, array.values) for array in arrays]
+    if 0 < len(named) < len(arrays) and not all(array.label for array in arrays):
+        raise ValueError("it has named filters, and numbers that have no name; name those or take them out")
     sampling, filters = _as_filters(named or arrays, sampling)
     channels = None if sampling is None else Lattice.of(sampling).determinant
     if filters[0].values.ndim == 1:

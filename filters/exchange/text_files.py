@@ -21,6 +21,7 @@ _BRACKETED = re.compile(
     rf"\[(?P<body>(?:[^a-df-zA-DF-Z\[\]]|\[[^\[\]]*\])*)\]\)?(?P<after>(?:[ ]*\.?[*/][ ]*{_FACTOR})*)'?;?"
 )
 _NOTHING = ("", "-", "–", "—")
+_SPOILT_NUMBER = re.compile(r"(?i:[-+]?(nan|inf|infinity|n/?a|#\S+))|.*\d[.,]\d.*|[-−+.,\doOlI]{2,}")
 
 
 def read_text_arrays(path: Path, mark: DecimalMark | None) -> list[Labelled]:
@@ -76,7 +77,7 @@ class _Block:
 
     def arrays(self, table: Table) -> list[Labelled]:
         width = max(len(row.cells) for row in self.rows)
-        headed = len(self.header) == width and (width > 2 or any(map(_names_a_column, self.header)))
+        headed = len(self.header) == width > 2 or (len(self.header) >= width and any(map(_names_a_column, self.header)))
         if (
             len(self.rows) > 1
             and width > 1
@@ -95,6 +96,13 @@ class _Block:
             return [Labelled(self.label, np.array([tap for group in values for row in group for tap in row]))]
         return [Labelled(self.label, np.array(group)) for group in values]
 
+    def goes_on_with(self, row: Row) -> bool:
+        """Whether a row that follows a blank line belongs to it."""
+        if len(self.header) > 1 and all(map(_names_a_column, self.header[:2])):
+            return True
+        known = role(self.label)
+        return bool(known and known.number is not None and len(row.cells) == len(self.rows[-1].cells))
+
     def _is_indexed(self, table: Table, headed: bool) -> bool:
         """Whether the first column counts the taps."""
         firsts = [row.cells[0] for row in self.rows]
@@ -108,6 +116,8 @@ class _Block:
         indexed, columns = self._is_indexed(table, any(names)), []
         for column in range(indexed, len(names)):
             rows = [row for row in self.rows if column < len(row.cells) and row.cells[column] not in _NOTHING]
+            if names[column] and not role(names[column]) and all(table.number(r.cells[column]) is None for r in rows):
+                continue
             taps = [table.require_number(row, column) for row in rows]
             places = np.arange(len(rows))
             if indexed:
@@ -126,33 +136,45 @@ def _names_a_column(cell: str) -> bool:
 
 
 def _blocks(table: Table) -> list[_Block]:
+    """A line of text ends a block. So does a blank line, unless the block's names show that it goes on."""
     blocks: list[_Block] = []
     heading: list[str] = []
-    is_open = False
+    is_open = after_gap = False
     # A spreadsheet's table may start some columns in.
     indent = min((next(n for n, cell in enumerate(row.cells) if cell) for row in table.rows if row.cells), default=0)
-    for line, cells in ((row.line, row.cells[indent:]) for row in table.rows):
-        if (len(cells) == 2 and cells[1] == "*") or (len(cells) > 1 and cells[0] in ("Column", "Columns")):
-            raise ValueError(
-                f"{table.source}: line {line} is from MATLAB's display, which rounds, scales and wraps the taps; "
-                "save a .mat file, or paste what mat2str(h, 17) prints"
-            )
-        first = next((n for n, cell in enumerate(cells) if table.number(cell.lstrip("±")) is not None), len(cells))
-        label, rest = " ".join(cells[:first]).strip(), cells[first:]
-        wordy = any(re.search(r"[^\W\d_]{2}", cell) for cell in rest)
-        is_named = role(label) is not None or names_sampling(label)
-        if not rest or (wordy and not (is_open or is_named)) or (label and len(rest) < 2 and not is_named):
-            if is_open and len(cells) == 1 and re.fullmatch(r"[-−+.,\doOlI]+", cells[0]) and cells[0] not in _NOTHING:
-                table.require_number(Row(line, cells), 0)
-            if re.search(r"\w", "".join(cells)):
-                heading = cells
-            is_open = False
-        elif label and not re.fullmatch(r"[-−+.,\doOlI]+", label):
-            blocks.append(_Block(label, [], [Row(line, rest)]))
+    for row in (Row(row.line, row.cells[indent:]) for row in table.rows):
+        if not re.search(r"\w", "".join(row.cells)):
+            after_gap = True
+            continue
+        is_open = is_open and (not after_gap or blocks[-1].goes_on_with(row))
+        after_gap, first = False, _first_tap(table, row, is_open or any(map(_names_a_column, heading)))
+        label = " ".join(row.cells[:first]).strip()
+        if first == len(row.cells):
+            is_open, heading = False, row.cells
+        elif label:
+            blocks.append(_Block(label, [], [Row(row.line, row.cells[first:])]))
             is_open, heading = label.endswith(("=", ":")), []
         else:
             if not is_open:
                 blocks.append(_Block(" ".join(heading), heading))
-            blocks[-1].rows.append(Row(line, cells))
+            blocks[-1].rows.append(row)
             is_open, heading = True, []
     return blocks
+
+
+def _first_tap(table: Table, row: Row, taps_are_due: bool) -> int:
+    """The number of cells that are a label: all of them for a title. A spoilt number is a tap, to be refused later."""
+    cells = row.cells
+    if cells[1:] == ["*"] or (len(cells) > 1 and cells[0] in ("Column", "Columns")):
+        raise ValueError(
+            f"{table.source}: line {row.line} is from MATLAB's display, which rounds, scales and wraps the taps; "
+            "save a .mat file, or paste what mat2str(h, 17) prints"
+        )
+    taps = [table.number(cell.lstrip("±")) is not None or bool(_SPOILT_NUMBER.fullmatch(cell)) for cell in cells]
+    first = taps.index(True) if any(taps) else len(cells)
+    label = " ".join(cells[:first]).strip()
+    if role(label) or names_sampling(label) or (taps_are_due and not label):
+        return first
+    words = [not tap and bool(re.search(r"[^\W\d_]{2}", cell)) for cell, tap in zip(cells, taps, strict=True)]
+    is_title = (any(words[first:]) and sum(words) >= sum(taps)) or (label and sum(taps) < 2)
+    return len(cells) if is_title else first

@@ -35,6 +35,7 @@ def read(tmp_path):
         "Lo_D = [-1 2 6 2 -1]/8;  % lowpass\nHi_D = 1/2*[-1, 2, ...\n -1];",
         "h0 = np.array([-0.125, 0.25, 0.75,\n  0.25, -1.25e-1])\nh1 = np.array([-1, 2, -1]) / sqrt(4)",
         "H0(z)\n-0.125\n0.25\n0.75\n0.25\n-0.125\n\nH1(z)\n-0.5\n1\n-0.5",
+        "n,h0,h1,note\n0,-0.125,,first\n\n1,0.25,-0.5,ok\n2,0.75,1,ok\n3,0.25,-0.5,ok\n4,-0.125,,last",
         ",,\n,h0,-0.125,0.25,0.75,0.25,-0.125\n,h1,-0.5,1,-0.5",
     ],
 )
@@ -73,6 +74,9 @@ def test_unnamed_filters_are_told_apart_by_which_are_lowpass(read):
         ("0.25 O.5 0.25\n1 -1", "line 1, column 2 holds 'O.5'"),
         ("0.25\n0.5\nO.25\n", "line 3, column 1 holds 'O.25'"),
         ("h0 1 1\nh1 1 nan -1", "line 2, column 2 holds 'nan'"),
+        ("h0,NaN,1,1\nh1,1,-1", "line 1, column 1 holds 'NaN'"),
+        ("1,#DIV/0!,1\n1,-1", "line 1, column 2 holds '#DIV/0!'"),
+        ("h0 1 1\nh1 1 -1\n\n2 0 0", "numbers that have no name"),
         ("h0 1 1\nh1 1 -1\ng0 1 1", "2 and 1 were found"),
         ("h0 1 1\nh0 1 -1", "name the same analysis filter"),
         ("h0 = [1 1] + 3", "arithmetic around the brackets"),
