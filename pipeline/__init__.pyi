@@ -1,4 +1,5 @@
 from .coding.codec import decode, encode
+from .coding.zarr_codec import ZarrCodec
 from .denoising.denoise import denoise
 from .fitting.fit import fit_bank
 from .report.bands_figure import bands_figure
@@ -14,6 +15,7 @@ from .transform.store import load_bands, save_bands
 
 __all__ = [
     "Bands",
+    "ZarrCodec",
     "bands_figure",
     "bank_figure",
     "coding_gain_db",

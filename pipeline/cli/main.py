@@ -11,7 +11,7 @@ import typer
 
 from subband import __version__
 from subband.pipeline.batch.errors import EXPECTED, describe
-from subband.pipeline.cli import compress, design, exchange, experiment, files, inspect, resample, run
+from subband.pipeline.cli import compress, design, exchange, experiment, files, fit, inspect, resample, run
 from subband.pipeline.cli.console import console
 from subband.pipeline.cli.messages import complain
 
@@ -26,6 +26,7 @@ for _command in (
     run.demo,
     run.run,
     experiment.experiment,
+    fit.fit,
     inspect.banks,
     inspect.inspect,
     files.decompose,

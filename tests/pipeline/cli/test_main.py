@@ -11,7 +11,7 @@ from subband import __version__
 from subband.pipeline.cli import progress
 from subband.pipeline.cli.main import main
 
-COMMANDS = "run demo experiment design inspect banks decompose reconstruct encode decode resample import export"
+COMMANDS = "run demo experiment fit design inspect banks decompose reconstruct encode decode resample import export"
 
 
 def status_of(*arguments):
