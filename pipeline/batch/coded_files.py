@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+import math
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -12,7 +15,9 @@ import numpy as np
 
 from subband.datasets import ImageError, ImageFile, open_image
 from subband.datasets.geometry import on_grid
+from subband.datasets.metadata import describe_key
 from subband.datasets.reading import ImageHeader
+from subband.datasets.source import Metadata
 from subband.files import OutputError, atomic_path, scratch_beside
 from subband.pipeline.batch.errors import describe, is_disk_full
 from subband.pipeline.batch.jobs import Conversion, Done, Job, axis_letters, find_members, write_output
@@ -25,6 +30,21 @@ from subband.pipeline.transform.workspace import Advance, is_large, open_workspa
 
 SUFFIX = ".sbc"
 _TRIAL_SIDE = 16
+_NEEDED_METADATA = ("axes", "alpha", "nodata")
+
+
+def _affordable(metadata: Metadata, budget: float) -> tuple[Metadata, tuple[str, ...]]:
+    """The metadata without its largest entries if it would take over half of `budget` bytes, and notices."""
+
+    def size(value: Any) -> int:
+        return len(zlib.compress(json.dumps(value).encode()))
+
+    kept, notices = dict(metadata), []
+    for key in sorted(kept.keys() - _NEEDED_METADATA, key=lambda key: (-size(kept[key]), key)):
+        if size(kept) > budget / 2:
+            del kept[key]
+            notices.append(f"{describe_key(key)} was left out, since the metadata would take over half of this --bpp")
+    return kept, tuple(notices)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +67,14 @@ class Encode(Conversion):
     def convert(self, job: Job, advance: Advance | None) -> Done:
         image = open_image(job.source, stack=True, peak=self.peak, max_pixels=self.max_pixels)
         axes = Axes.named(image.pixels.shape, image.axes)
-        described = {"axes": axes.filtered, "channel_axis": axes.channel_axis, "metadata": image.metadata}
+        metadata, notices = _affordable(image.metadata, self.settings.get("bpp", math.inf) * job.pixel_count / 8)
+        described: dict[str, Any] = {"axes": axes.filtered, "channel_axis": axes.channel_axis, "metadata": metadata}
         with atomic_path(job.target) as partial, open_workspace(axes, job.target.parent) as space:
             data = codec.encode(space.hold(image.pixels, axes), peak=image.peak, **described, **self.settings)
             partial.write_bytes(data)
         # A design that is embedded in a file has lost its name there.
         bank = getattr(self.settings.get("bank"), "name", None) or codec.read_header(data).bank.name
-        return Done(f"{len(data):,} bytes, {8 * len(data) / job.pixel_count:.4f} bpp, {bank}", image.notices)
+        return Done(f"{len(data):,} bytes, {8 * len(data) / job.pixel_count:.4f} bpp, {bank}", image.notices + notices)
 
 
 def _is_coded(path: Path) -> bool:
@@ -124,7 +145,7 @@ class Decode(Conversion):
         header = self._describe(coded, part)
         options: dict[str, Any] = {"reduce": self.reduce, "region": part.box, "max_pixels": self.max_pixels}
         with ExitStack() as stack:
-            scratch = stack.enter_context(scratch_beside(job.target)) if is_large(job.pixel_count) else None
+            scratch = stack.enter_context(scratch_beside(job.target)) if is_large(part.result) else None
             with _reading_coded(job.source):
                 pixels: Any
                 if scratch:

@@ -94,7 +94,7 @@ class Reconstruct(Conversion):
         stored, header = store.open_store(job.source), self.header(job.source)
         with scratch_beside(job.target) as scratch:
             with store.reading_store(job.source):
-                space = Workspace.choose(stored.bands.axes, scratch, self.tile)
+                space = Workspace(scratch, self.tile) if self.tile else Workspace.choose(stored.bands.axes, scratch)
                 pixels = space.reconstruct(stored.bands, self.synthesis, dtype=header.dtype, advance=advance)
             return write_output(job.target, pixels, header.axes, stored.record.peak, header.metadata)
 
