@@ -14,6 +14,7 @@ import numpy as np
 from numba import njit
 from numba.core import event
 from numba.core.cpu import CPUTargetOptions
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = Callable[..., Any]
@@ -67,9 +68,11 @@ class _OptionalCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._inner, name)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return self._inner.load_overload(*arguments)
+            # Numba's public method first imports all that compiling needs, which takes half a second.
+            rtsys.initialize(context)
+            return getattr(self._inner, "_load_overload", self._inner.load_overload)(signature, context)
         except Exception:
             # Unpickling a damaged file can raise anything.
             with suppress(OSError):

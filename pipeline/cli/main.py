@@ -1,5 +1,7 @@
 """The `subband` command. Nothing on the way to `--help` imports NumPy."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -69,6 +71,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="replace")
     # A job that is asked to end unwinds as on Ctrl-C, which removes its scratch files.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Importing Numba makes a great many lasting objects. Searching them for garbage is a third of a short command.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -80,4 +86,5 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         sys.exit(128 + signal.SIGINT)
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)
     sys.exit(0)

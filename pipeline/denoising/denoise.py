@@ -91,8 +91,9 @@ def denoise(
 ) -> Any:
     """Remove white Gaussian noise from an image, a stack of images or a signal.
 
-    Coefficients under 2.75σ are dropped, and the result guides a Wiener filter on the same subbands [1]_. Both passes
-    are averaged over shifts of the image [2]_. The image is mirrored first, so no bank's edge rule amplifies noise.
+    Coefficients under 2.75σ are dropped, and the result guides a Wiener filter on the same subbands. Both passes
+    are averaged over shifts of the image, which is Coifman and Donoho's cycle spinning. The image is mirrored first,
+    so no bank's edge rule amplifies noise.
 
     Parameters
     ----------
@@ -118,11 +119,6 @@ def denoise(
     ------
     ValueError
         If an argument is wrong, or a sample is complex or infinite.
-
-    References
-    ----------
-    .. [1] S. P. Ghael, A. M. Sayeed and R. G. Baraniuk, "Improved wavelet denoising via empirical Wiener filtering".
-    .. [2] R. R. Coifman and D. L. Donoho, "Translation-invariant de-noising".
 
     Examples
     --------
