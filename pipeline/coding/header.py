@@ -96,7 +96,7 @@ def _lowpass_delay(stage: Stage) -> list[float]:
     """How far from its place on the lattice a lowpass sample is centred: the lowpass of a ramp tells."""
     bank = stage.bank
     middle = np.add(bank.halo(1e-9), bank.period)
-    rows, cols = np.indices(2 * middle) - np.reshape(stage.margin, (2, 1, 1))
+    rows, cols = np.indices((2 * middle).tolist()) - np.reshape(stage.margin, (2, 1, 1))
     sample = tuple(middle // bank.decimation)
     gain, *centres = (bank.analyse(ramp * 1.0)[0][sample].real for ramp in (rows**0, *stage.grid.position(rows, cols)))
     return [centre / gain - place for centre, place in zip(centres, stage.band_grid(0).position(*sample), strict=True)]

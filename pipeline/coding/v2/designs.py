@@ -11,6 +11,7 @@ import numpy as np
 
 from subband.filters.bank import Scheme
 from subband.filters.design_file import from_data, to_data
+from subband.filters.limits import DEEPEST_NESTING, MOST_BANKS, MOST_NUMBERS
 from subband.pipeline.coding.named_banks import named_banks
 from subband.pipeline.coding.v2.fields import FieldReader, dyadic, number, real, signed, sized
 from subband.pipeline.transform.multilevel import decompose, reconstruct
@@ -27,14 +28,11 @@ _WORDS = (
     *("allpass", "complementary", "directional", "fir", "lifting", "pfb", "pqmf", "qqmf", "tree", "wavelet"),
     *("family", "coefficients", "levels", "bank", "splits", "first", "second", "passband_edge", "stopband_edge"),
     *("steps", "reversible", "prototype", "channels", "complex_form", "reflection_coefficients", "denominator"),
-    *("fan", "directions", "filters", "analysis", "synthesis", "sampling", "cosets", "default_levels", "0", "1", "2"),
+    *("fan", "directions", "filters", "analysis", "synthesis", "sampling", "cosets", "row_prototype", "0", "1", "2"),
     *("3",),
 )
 
 _KEPT_BITS = 23
-_DEEPEST = 100
-_MOST_DESIGNS = 256
-_MOST_NUMBERS = 1 << 21
 
 
 def _canonical(design: dict[str, Any]) -> str:
@@ -128,15 +126,15 @@ class _Reader:
 
     def _count(self, designs: int, numbers: int) -> None:
         self.designs, self.numbers = self.designs + designs, self.numbers + numbers
-        if self.designs > _MOST_DESIGNS or self.numbers > _MOST_NUMBERS:
-            raise ValueError(f"its design has over {_MOST_DESIGNS} banks or {_MOST_NUMBERS} numbers")
+        if self.designs > MOST_BANKS or self.numbers > MOST_NUMBERS:
+            raise ValueError(f"its design has over {MOST_BANKS} banks or {MOST_NUMBERS} numbers")
 
     def value(self, depth: int = 0) -> Any:
         fields = self.fields
         tag = fields.number("design's tag", 0, 2**32)
         self._count(0, 1)
-        if depth > _DEEPEST:
-            raise ValueError(f"its design is nested over {_DEEPEST} deep")
+        if depth > DEEPEST_NESTING:
+            raise ValueError(f"its design is nested over {DEEPEST_NESTING} deep")
         if tag < len(_CONSTANTS):
             return _CONSTANTS[tag]
         if tag in (_INTEGER, _REAL):
@@ -174,7 +172,7 @@ class _Reader:
 
     def _array(self, tag: int) -> np.ndarray:
         fields = self.fields
-        shape = [fields.number("array's size", 1, _MOST_NUMBERS) for _ in range(fields.number("array's rank", 1, 8))]
+        shape = [fields.number("array's size", 1, MOST_NUMBERS) for _ in range(fields.number("array's rank", 1, 8))]
         self._count(0, size := math.prod(shape))
         if tag != _MIRRORED:
             return self._numbers(tag, size).reshape(shape)

@@ -220,7 +220,9 @@ class Encoder:
         bound = Bound.for_transform(max_error, self._image.header(transform, "scalar", 0))
         if bound and len(transform.design) > PRESET_BYTES:
             bound = Bound.for_transform(max_error, coder.header, coder.round_off)
-        return bound and coder.bounded(bound, code_of(factor * choices.bounded_step(coder.estimate, bound.tolerance)))
+        if bound is None:
+            return None
+        return coder.bounded(bound, code_of(factor * choices.bounded_step(coder.estimate, bound.tolerance)))
 
     def _rounded(self, max_error: float) -> list[Draft]:
         image = self._image

@@ -97,7 +97,7 @@ def _finish_tile(
             samples = low_bits.restore_floats(stored, shape, blocks, values, skipped, sample_map, dtype)[inner]
     else:
         values = (postfiltered(header, values, strengths) if any(strengths) else values)[inner]
-        if part := parts.get(Section.CORRECTIONS):
+        if part := parts.get(Section.CORRECTIONS, b""):
             from subband.pipeline.coding.v2.entropy.corrections import decode_corrections
 
             corrections = decode_corrections(part, (shape[2], shape[0], shape[1])).transpose(1, 2, 0)

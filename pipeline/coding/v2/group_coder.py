@@ -30,7 +30,9 @@ from subband.pipeline.coding.v2.tile_bands import (
 from subband.pipeline.coding.v2.tiling import has_colour
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.bands import Bands
+from subband.pipeline.transform.eager import InMemory
 from subband.pipeline.transform.fill import within
+from subband.pipeline.transform.multilevel import analyse
 from subband.pipeline.transform.plan import Key
 from subband.pipeline.transform.readers import Box, Reader, read
 from subband.pipeline.transform.stage import Region, Sliceable, slices
@@ -132,8 +134,10 @@ class GroupCoder:
 
     @cached_property
     def bands(self) -> Bands:
-        plan, values = self._header.plan, self._values if self.workspace.on_disk else read(self._values)
-        return self.workspace.decompose(values, plan.scheme, plan.levels, plan.boundary, axes=self._axes)
+        plan = self._header.plan
+        if not self.workspace.on_disk:
+            return analyse(read(self._values), InMemory(plan, self._axes))
+        return self.workspace.decompose(self._values, plan.scheme, plan.levels, plan.boundary, axes=self._axes)
 
     def _in_memory(self, header: Header) -> Iterator[np.ndarray]:
         """Each tile's coefficients. Those of a small image are gathered only once."""
@@ -173,7 +177,7 @@ class GroupCoder:
     def code(self, header: Header) -> list[CodedTile]:
         if not self.workspace.on_disk:
             return [_code_tile(header, self._planes, *pair, self._keep) for pair in enumerate(self._in_memory(header))]
-        blocks, tiles = header.tiling.blocks(self._tiles), {}
+        blocks, tiles = header.tiling.blocks(self._tiles), dict[int, CodedTile]()
         for index, coded in self.workspace.map(_code_block, ((header, self._planes, self.bands, b) for b in blocks)):
             tiles.update(zip(blocks[index], coded, strict=True))
         return [tiles[tile] for tile in self._tiles]

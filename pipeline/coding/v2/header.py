@@ -159,7 +159,7 @@ def high_bits(value_range: ValueRange, spacing: float) -> HighBits:
 
 def write_header(header: Header) -> bytes:
     axes, tiling, kind = header.axes, header.tiling, _map_kind(header)
-    usual = {((0, 1), None, 2): _ROWS_COLS, ((0, 1), 2, 3): _CHANNELS_LAST}
+    usual: dict[tuple[Any, ...], int] = {((0, 1), None, 2): _ROWS_COLS, ((0, 1), 2, 3): _CHANNELS_LAST}
     order = usual.get((axes.filtered, axes.channel_axis, len(axes.shape)), _ANY_AXES)
     numbers = [
         DTYPES.index(header.dtype.name) | _MODES.index(header.mode) << 4 | _BOUNDARIES.index(header.boundary) << 6,

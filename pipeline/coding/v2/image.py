@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from subband.filters.bank import Scheme
+from subband.filters.coefficients import whole_number
 from subband.pipeline.coding.header import reduction_factors
 from subband.pipeline.coding.v2.annotations import dtype_span, write_annotations
-from subband.pipeline.coding.v2.designs import pack_design
+from subband.pipeline.coding.v2.designs import pack_design, unpack_design
 from subband.pipeline.coding.v2.header import MOST_AXES, Header, Mode, check_dtype
 from subband.pipeline.coding.v2.image_coder import ImageCoder
 from subband.pipeline.coding.v2.sample_maps import SampleMap, centred
@@ -69,6 +70,13 @@ def _layer_cuts(plan: Plan, tiling: Tiling) -> int:
     return cuts
 
 
+@lru_cache(maxsize=64)
+def _transform(design: bytes, usual: int | None, tiling: Tiling, levels: int | None, boundary: Boundary) -> Transform:
+    bank = unpack_design(design).variant(default_levels=usual)
+    plan = make_plan(bank, tiling.axes.spatial, np.dtype(float), levels=levels, boundary=boundary)
+    return Transform(design, plan.levels, boundary, _layer_cuts(plan, tiling))
+
+
 class Image:
     def __init__(self, pixels: Any, axes: Any, channel_axis: int | None, peak: float | None, metadata: Any) -> None:
         self.pixels, self.axes = _checked(pixels, axes, channel_axis)
@@ -96,9 +104,9 @@ class Image:
 
     def transform(self, bank: Scheme, levels: int | None, boundary: Boundary) -> Transform:
         """It raises `ValueError` if the bank cannot be stored, or the image is too small for it."""
-        design = pack_design(bank)
-        plan = make_plan(bank, self.axes.spatial, np.dtype(float), levels=levels, boundary=boundary)
-        return Transform(design, plan.levels, boundary, _layer_cuts(plan, self.tiling))
+        if levels is not None:
+            whole_number("levels", levels, 0, 10**6)
+        return _transform(pack_design(bank), bank.default_levels, self.tiling, levels, boundary)
 
     def header(self, transform: Transform, mode: Mode, effort: int, sample_map: SampleMap | None = None) -> Header:
         (design, levels, boundary, cuts), value_range = transform, self.survey.value_range

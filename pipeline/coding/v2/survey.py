@@ -16,7 +16,7 @@ from subband.pipeline.transform.stage import Sliceable, slices
 
 # Up to this many of the highest and of the lowest values are outliers, if they lie this many spans from the rest.
 _MOST_OUTLIERS, _OUTLIER_GAP = 256, 64
-_SAMPLED_TILES, _SAMPLED = 64, 1 << 15
+_SAMPLED_TILES, _SAMPLED = 64, 1 << 14
 _HIGH_BITS = 24
 
 
@@ -81,34 +81,44 @@ class Survey:
     @staticmethod
     def of(pixels: Sliceable, tiling: Tiling) -> Survey:
         dtype, tiles = np.dtype(pixels.dtype.name), tiling.tile_count * tiling.group_count
-        ends, count, sampled = np.zeros(0, dtype), 0, []
+        lowest, highest, count, sampled = math.inf, -math.inf, 0, []
         for index, block in enumerate(_blocks(pixels, tiling)):
             if (known := _finite(block)).size:
-                own = np.array([known.min(), known.max()]) if dtype.itemsize <= 2 else _ends(np.unique(known))
-                ends, count = _ends(np.union1d(ends, own)), count + known.size
+                lowest, highest = min(lowest, known.min().item()), max(highest, known.max().item())
+                count += known.size
             if index % -(-tiles // _SAMPLED_TILES) == 0:
                 sampled.append(_row_pairs(block, _SAMPLED // min(tiles, _SAMPLED_TILES)))
-        ends = ends if count else np.zeros(1, dtype)
-        full_range = ends[0].item() + 0, ends[-1].item() + 0
-        value_range = full_range if dtype.itemsize <= 2 else _without_outliers(ends)
+        # Adding 0 turns a negative zero into a plain one.
+        value_range = full_range = (lowest + 0, highest + 0) if count else (0, 0)
+        distinct = np.unique(np.concatenate([_finite(pairs[1]).ravel() for pairs in sampled]))
+        if count and dtype.itemsize > 2 and _may_have_outliers(distinct, full_range):
+            ends = np.zeros(0, dtype)
+            for block in _blocks(pixels, tiling):
+                ends = _ends(np.union1d(ends, _ends(np.unique(_finite(block)))))
+            value_range = _without_outliers(ends)
         all_ordinary = count == math.prod(pixels.shape) and value_range == full_range
-        return Survey(value_range, full_range, count, all_ordinary, *_texture(sampled, value_range))
+        return Survey(value_range, full_range, count, all_ordinary, *_texture(sampled, distinct, value_range))
 
 
-def _texture(sampled: list[np.ndarray], value_range: ValueRange) -> tuple[float, float, bool]:
-    residuals, values = [], []
+def _may_have_outliers(distinct: np.ndarray, full_range: ValueRange) -> bool:
+    """By some of the image's distinct values, so that most images are spared sorting all of theirs."""
+    most = min(_MOST_OUTLIERS, len(distinct) // 4)
+    inner = distinct[-1 - most] / 2 - distinct[most] / 2 if most else 0
+    return bool((full_range[1] / 2 - full_range[0] / 2) / _OUTLIER_GAP > inner)
+
+
+def _texture(sampled: list[np.ndarray], distinct: np.ndarray, value_range: ValueRange) -> tuple[float, float, bool]:
+    residuals = []
     with np.errstate(all="ignore"):
         for pairs in sampled:
-            ordinary = is_ordinary(pairs, value_range)
-            values.append(pairs[1][ordinary[1]])
-            own = np.diff(np.diff(np.where(ordinary, pairs, np.nan), axis=0)[0], axis=1)
+            own = np.diff(np.diff(np.where(is_ordinary(pairs, value_range), pairs, np.nan), axis=0)[0], axis=1)
             # Prediction from the plane before may do better.
             own[..., 1:] = np.minimum(abs(own[..., 1:]), abs(np.diff(own, axis=2)))
             residuals.append(abs(own[np.isfinite(own)]))
-        gaps, residual = np.diff(np.unique(np.concatenate(values))), np.concatenate(residuals)
+        gaps, residual = np.diff(distinct[is_ordinary(distinct, value_range)]), np.concatenate(residuals)
         if not (len(gaps) and len(residual)):
             return 0.0, 0.0, True
-        gap = float(np.median(gaps))
+        gap = float(np.partition(gaps, len(gaps) // 2)[len(gaps) // 2])
         return gap, float(np.log2(1 + residual / gap).mean()), bool(np.mean(residual < gap / 2) > 0.5)
 
 
@@ -135,9 +145,8 @@ def lossless_map(pixels: Sliceable, tiling: Tiling, survey: Survey) -> SampleMap
         core = entries[len(entries) // 4 : len(entries) - len(entries) // 4].astype(float)
         mean_gap = (core[-1] / 2 - core[0] / 2) / (len(core) - 1) * 2
         # An entry takes about two bytes, and ranks save the bits of the values that never occur.
-        if survey.known_count * (math.log2(max(mean_gap, spacing)) - math.log2(spacing)) > 32 * len(
-            entries
-        ) and survey.known_count > 4 * len(entries):
+        saved = survey.known_count * (math.log2(max(mean_gap, spacing)) - math.log2(spacing))
+        if saved > 32 * len(entries) and survey.known_count > 4 * len(entries):
             return Palette(entries)
     if not floats:
         return centred(survey.value_range, dtype)
