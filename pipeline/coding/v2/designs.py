@@ -25,11 +25,11 @@ _NAMED = 16
 
 # Files refer to these by position, so the list may only grow at its end.
 _WORDS = (
-    *("allpass", "complementary", "directional", "fir", "lifting", "pfb", "pqmf", "qqmf", "tree", "wavelet"),
+    *("allpass", "complementary", "directional", "fir", "lifting", "pfb", "pqmf", "qqmf", "tree", "pywt"),
     *("family", "coefficients", "levels", "bank", "splits", "first", "second", "passband_edge", "stopband_edge"),
     *("steps", "reversible", "prototype", "channels", "complex_form", "reflection_coefficients", "denominator"),
     *("fan", "directions", "filters", "analysis", "synthesis", "sampling", "cosets", "row_prototype", "0", "1", "2"),
-    *("3",),
+    *("3", "band_edges", "orientation", "radial", "passband_edges", "stopband_edges"),
 )
 
 _KEPT_BITS = 23

@@ -30,7 +30,10 @@ def test_rounded_designs_come_back_exactly_and_small():
 
 @pytest.mark.parametrize(
     "bank",
-    [PolyphaseBank(load_bank("pfb8").prototype * 1.001, (8, 8)), AllpassBank([1, 1 / 3.1, -0.02 / 3], [1, -0.1 / 3])],
+    [
+        PolyphaseBank(load_bank("pfb8").prototype * 1.001, (8, 8)),
+        AllpassBank([1, 1 / 3.1, -0.02 / 3], [1, -0.1 / 3], 1.25),
+    ],
 )
 def test_fine_coefficients_are_rounded_to_no_visible_effect(field, bank):
     data = encode(field, psnr=90, bank=bank)
