@@ -1,6 +1,6 @@
 """Time the transform against PyWavelets and ndwt, then its tiles and threads, then its first call.
 
-    python scripts/benchmark.py [--side 4096] [--only peers|tiles|compile]
+    python scripts/benchmark.py [--side 4096] [--only peers|undecimated|tiles|compile]
 
 Needs the `benchmark` extra, and a machine that is doing nothing else.
 """
@@ -25,6 +25,7 @@ from subband.pipeline import decompose, reconstruct
 
 # Each down to a lowpass of 1/64 of the samples, and pfb for one level too.
 DEPTHS = [("qqmf", 6), ("pqmf", 6), ("pfb", 1), ("pfb8", 1), ("allpass", 3), ("cdf97", 3), ("directional", 3)]
+DEPTHS += [("mcclellan97", 6), ("ladder", 6)]
 
 
 def best_times(jobs: dict[str, Callable[[], Any]], repeats: int = 7) -> dict[str, float]:
@@ -38,8 +39,8 @@ def best_times(jobs: dict[str, Callable[[], Any]], repeats: int = 7) -> dict[str
     return {name: min(seconds[1:]) for name, seconds in times.items()}
 
 
-def round_trip(image: Any, bank: str, levels: int) -> Any:
-    return reconstruct(decompose(image, bank, levels, "periodic"))
+def round_trip(image: Any, bank: str, levels: int, boundary: Any = "periodic", undecimated: bool = False) -> Any:
+    return reconstruct(decompose(image, bank, levels, boundary, undecimated=undecimated))
 
 
 def peers(side: int) -> None:
@@ -57,6 +58,20 @@ def peers(side: int) -> None:
     for name, seconds in times.items():
         ratios = f"{times['PyWavelets'] / seconds:.1f} | {times['ndwt'] / seconds:.2f}"
         print(f"| {name} | {seconds / image.size * 1e9:.1f} | {ratios} | {abs(jobs[name]() - image).max():.0e} |")
+
+
+def undecimated(side: int) -> None:
+    print("| Samples | Boundary | ns a pixel | × `swt2` and `iswt2` |\n|---|---|---|---|")
+    for dtype in (np.float32, np.float64):
+        image = np.random.default_rng(0).random((side // 2, side // 2), dtype)
+        jobs: dict[str, Callable[[], Any]] = {
+            "peer": lambda x=image: pywt.iswt2(pywt.swt2(x, "bior4.4", 3, trim_approx=True), "bior4.4"),  # type: ignore[misc]
+            **{each: partial(round_trip, image, "cdf97", 3, each, True) for each in ("periodic", "symmetric")},
+        }
+        times = best_times(jobs, 3)
+        for name in ("periodic", "symmetric"):
+            cells = f"{times[name] / image.size * 1e9:.0f} | {times['peer'] / times[name]:.1f}"
+            print(f"| {image.dtype} | {name} | {cells} |")
 
 
 def tiles(side: int) -> None:
@@ -92,7 +107,7 @@ def first_calls(_: int) -> None:
 
 
 def main() -> None:
-    parts = {"peers": peers, "tiles": tiles, "compile": first_calls}
+    parts = {"peers": peers, "undecimated": undecimated, "tiles": tiles, "compile": first_calls}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--side", type=int, default=4096)
     parser.add_argument("--only", choices=parts)

@@ -130,7 +130,8 @@ def _described(channels: list[_Channel]) -> Mending:
             if channel.reversals[side]:
                 repairs[side].append(f"reverse {subject}")
             elif down or across:
-                distance = f"{down:+} sample{'s' * (abs(down) > 1)}" if signal else f"{down:+} rows, {across:+} columns"
+                steps = [(down, "sample")] if signal else [(down, "row"), (across, "column")]
+                distance = " and ".join(f"{n:+} {unit}{'s' * (abs(n) > 1)}" for n, unit in steps if n)
                 repairs[side].append(f"shift {subject} by {distance}")
         if abs(abs(channel.scale) / common - 1) >= _SAME_SCALE:
             repairs[1].append(f"multiply synthesis filter {number} by {channel.scale:.6g}")
