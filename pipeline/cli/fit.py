@@ -34,7 +34,7 @@ def fit(
     ] = None,
     families: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME,...", help="Search only some of allpass, cdf97, directional, pfb, pqmf and qqmf."),
+        typer.Option(metavar="NAME,...", help="Only some of allpass, cdf97, directional, fir, pfb, pqmf and qqmf."),
     ] = None,
     seconds: Annotated[float | None, typer.Option(metavar="S", help="Stop after about this long.")] = None,
 ) -> None:

@@ -57,11 +57,12 @@ def cost_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
 def _variances(bands: Bands, unit: float, smooth_lowpass: bool = True) -> Iterator[tuple[list[Key], np.ndarray]]:
     """Bands of one shape at a time, with their variances in squared `unit`s as (bands, planes, rows, cols)."""
     gains, axes = synthesis_gains(bands.plan), bands.axes
-    groups: dict[tuple[int, ...], list[Key]] = defaultdict(list)
-    for key in bands:
-        groups[(*bands[key].shape, key[1] == 0)].append(key)
-    for keys in groups.values():
-        stack = np.array([axes.inward(bands[key]) for key in keys])
+    groups: dict[tuple[int, ...], dict[Key, np.ndarray]] = defaultdict(dict)
+    for key, band in bands.items():
+        groups[(*band.shape, key[1] == 0)][key] = band
+    upright = axes.filtered == (0, 1)
+    for group in groups.values():
+        keys, stack = list(group), np.array([band if upright else axes.inward(band) for band in group.values()])
         if not stack.size:
             continue
         if axes.channel_axis is not None and axes.planes in ((3,), (4,)):

@@ -76,9 +76,17 @@ class AutoFitter(Fitter):
             main = next(part for part in parts if part.label != "cdf97")
             size = (main.split.band_count.bit_length() - 1) // 2
             kinds.setdefault((parts[0].family, main.family, size, bool(main.split.splits)), structure)
-        best = list(kinds.values())[:_FINALISTS]
-        near = sum(changes[each] < min(changes.values()) + _ESTIMATE_ERROR for each in best)
-        return best[: max(near, 1 + _RUNNERS_UP)]
+        ranked = list(kinds.values())
+        near = [each for each in ranked if changes[each] < changes[ranked[0]] + _ESTIMATE_ERROR][: _FINALISTS - 1]
+        # The user will want to know what the best of another family does, however far behind it is.
+        other = [
+            each
+            for each in ranked
+            if not {part.family for part in each} & {part.family for part in near[0]} - {"cdf97"}
+        ]
+        return list(dict.fromkeys([*near, *other[:1], *ranked[: 1 + _RUNNERS_UP]]))[
+            : max(len(near) + 1, 1 + _RUNNERS_UP)
+        ]
 
     def _refine(self) -> None:
         """Refine the first bank, after any levels of cdf97, of the two best finalists that could still win by it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
@@ -9,17 +10,16 @@ from subband.filters.design.recipes import RATE_DISTORTION, check_recipe, design
 from subband.pipeline.batch.runner import Progress
 from subband.pipeline.fitting.any_family import AutoFitter
 from subband.pipeline.fitting.clock import Clock
-from subband.pipeline.fitting.fitter import coding_gains
 from subband.pipeline.fitting.one_family import RecipeFitter
 from subband.pipeline.fitting.result import Fit
-from subband.pipeline.fitting.samples import Inputs, divide
-from subband.pipeline.fitting.spectrum import estimate_spectrum
+from subband.pipeline.fitting.samples import Inputs, Window, divide
+from subband.pipeline.fitting.spectrum import coding_gains, estimate_spectrum
 from subband.pipeline.fitting.structures import check_families
 from subband.pipeline.fitting.targets import make_target
 
 # These bound the time and memory that any folder takes. A spectrum is far cheaper than real files, so it reads more.
-_FOR_SIZE = {"most": 18, "side": 768}
-_FOR_SPECTRUM = {"most": 48, "side": 1024}
+_FOR_SIZE = 18, Window(768)
+_FOR_SPECTRUM = 48, Window(1024, 1)
 
 
 def fit_bank(
@@ -53,7 +53,7 @@ def fit_bank(
         In place of rates, the bound on every sample's error that the files must keep: in sample units, or as a share
         of each image's range such as ``"1%"``.
     families : str or iterable of str, optional
-        For ``"auto"``, the families to search: some of allpass, cdf97, directional, pfb, pqmf and qqmf.
+        For ``"auto"``, the families to search: some of allpass, cdf97, directional, fir, pfb, pqmf and qqmf.
     seconds : float, optional
         A time budget. The piece of work that is in hand when it ends is still finished.
     progress : callable, optional
@@ -85,12 +85,14 @@ def fit_bank(
     """
     clock, target = Clock(seconds, progress), make_target(bpp, max_error)
     if isinstance(recipe, str) and recipe == "auto":
-        return AutoFitter(check_families(families), divide(inputs, **_FOR_SIZE), target, clock).run()
+        return AutoFitter(check_families(families), divide(inputs, *_FOR_SIZE), target, clock).run()
     recipe = _checked(recipe)
     if families is not None:
         raise ValueError('families limits the search of "auto"; a recipe names its own family')
     if recipe.get("method") != "coding-gain":
-        return RecipeFitter(recipe, divide(inputs, **_FOR_SIZE), target, clock).run()
+        division = divide(inputs, *_FOR_SIZE)
+        fit = RecipeFitter(recipe, division, target, clock).run()
+        return dataclasses.replace(fit, gains=coding_gains(division.held_out, fit.bank, fit.unfitted))
     if (bpp, max_error, seconds) != (None, None, None):
         raise ValueError("bpp, max_error and seconds have no effect on the coding-gain method")
     return _fit_for_coding_gain(recipe, inputs)
@@ -111,7 +113,7 @@ def _checked(recipe: Any) -> dict[str, Any]:
 
 
 def _fit_for_coding_gain(recipe: Mapping[str, Any], inputs: Inputs) -> Fit:
-    division = divide(inputs, **_FOR_SPECTRUM)
+    division = divide(inputs, *_FOR_SPECTRUM)
     spectrum = estimate_spectrum([sample.grey for sample in division.fitted])
     bank, unfitted = design_bank({**recipe, "spectrum": spectrum}), design_bank(recipe)
     gains = coding_gains(division.held_out, bank, unfitted)

@@ -10,11 +10,9 @@ from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank
 from subband.pipeline.fitting.clock import Clock
 from subband.pipeline.fitting.result import Fit
-from subband.pipeline.fitting.samples import Division, Sample
+from subband.pipeline.fitting.samples import Division
 from subband.pipeline.fitting.targets import Target
 from subband.pipeline.fitting.trials import Candidate, Choice, HeldOut
-from subband.pipeline.transform.coding_gain import coding_gain_db
-from subband.pipeline.transform.multilevel import decompose
 
 
 class Fitter(ABC):
@@ -57,7 +55,7 @@ class Fitter(ABC):
             chosen.bank,
             self.unfitted,
             [sample.name for sample in division.fitted],
-            {} if interrupted else coding_gains(division.held_out, chosen.bank, self.unfitted),
+            {},
             division.failures,
             held_out=[sample.name for sample in division.held_out],
             chosen=chosen,
@@ -84,11 +82,3 @@ class Fitter(ABC):
                 "Five or more images give a true one."
             )
         return notes
-
-
-def coding_gains(samples: Sequence[Sample], bank: Scheme, other: Scheme) -> dict[str, tuple[float, float]]:
-    """The coding gain in dB of two banks on the mean of each sample's channels."""
-    return {
-        sample.name: (coding_gain_db(decompose(sample.grey, bank)), coding_gain_db(decompose(sample.grey, other)))
-        for sample in samples
-    }

@@ -21,7 +21,7 @@ class Fit:
     fitted_on : list of str
         The images that were fitted and chosen on.
     gains : dict
-        For each held-out image, the coding gains in dB of `bank` and of `unfitted`.
+        For each held-out image, the coding gains in dB of `bank` and of `unfitted`. Empty for ``"auto"``.
     failures : list of str
         Why any input could not be used.
     held_out : list of str

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,16 @@ Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str
 
 _SHORTEST_SIDE = 32
 _MOST_PLANES = 6
+
+
+class Window(NamedTuple):
+    """The most rows and columns to take of an image, and what their first must be a multiple of.
+
+    Keeping to the image's own grid of blocks matters to a block transform, if the image was once a JPEG.
+    """
+
+    side: int
+    alignment: int = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +83,7 @@ class Sample:
 
     def cropped(self, side: int) -> Sample:
         """A window of this one, of at most `side` rows and columns."""
-        window = _best_window(self.pixels.__getitem__, self.pixels.shape, side)
+        window = _best_window(self.pixels.__getitem__, self.pixels.shape, Window(side))
         return self if window is None else dataclasses.replace(self, pixels=window)
 
     def halves(self) -> list[Sample]:
@@ -93,8 +103,8 @@ class Division:
     notes: list[str] = field(default_factory=list)
 
 
-def divide(inputs: Inputs, *, most: int, side: int) -> Division:
-    """Read up to `most` windows of up to `side` pixels, and hold out every third image, starting with the second.
+def divide(inputs: Inputs, most: int, window: Window) -> Division:
+    """Read up to `most` windows, and hold out every third image, starting with the second.
 
     The planes of a stack stay together, unless it is the only image. A single plane is halved.
     """
@@ -105,7 +115,7 @@ def divide(inputs: Inputs, *, most: int, side: int) -> Division:
     groups, seen = [], set()
     for name in names:
         try:
-            group = list(_samples(name, openers[name](), min(_MOST_PLANES, max(1, most // len(names))), side))
+            group = list(_samples(name, openers[name](), min(_MOST_PLANES, max(1, most // len(names))), window))
         except ValueError as error:
             division.failures.append(str(error) if isinstance(error, ImageError) else f"{name}: {error}")
             continue
@@ -125,8 +135,8 @@ def divide(inputs: Inputs, *, most: int, side: int) -> Division:
         division.notes.append("The held-out samples come from the same image as the others, so new images may differ.")
     for index, group in enumerate(groups):
         (division.held_out if index % 3 == 1 else division.fitted).extend(group)
-    if any(sample.whole[0] > side or sample.whole[1] > side for sample in division.held_out):
-        division.notes.append(f"Larger images were measured on a window of at most {side}×{side} pixels.")
+    if any(max(sample.whole) > window.side for sample in division.held_out):
+        division.notes.append(f"Larger images were measured on a window of at most {window.side} pixels a side.")
     return division
 
 
@@ -139,7 +149,7 @@ def _openers(inputs: Inputs) -> dict[str, Callable[[], Image]]:
     return {file.name: partial(open_image, file.path, stack=True) for file in find_images(given).images}
 
 
-def _samples(name: str, image: Image, most_planes: int, side: int) -> Iterator[Sample]:
+def _samples(name: str, image: Image, most_planes: int, window: Window) -> Iterator[Sample]:
     """A window of each of a few planes, spread over the stack."""
     pixels, (y, x) = image.pixels, image.spatial_axes
     whole = pixels.shape[y], pixels.shape[x]
@@ -149,18 +159,18 @@ def _samples(name: str, image: Image, most_planes: int, side: int) -> Iterator[S
     sizes = [pixels.shape[axis] for axis in others]
     total, order = math.prod(sizes), [image.axes.index(letter) for letter in "YXS" if letter in image.axes]
 
-    def read(plane: int, window: tuple[slice, slice]) -> np.ndarray:
+    def read(plane: int, place: tuple[slice, slice]) -> np.ndarray:
         key: list[Any] = [slice(None)] * len(image.axes)
-        for axis, index in zip((y, x, *others), (*window, *map(int, np.unravel_index(plane, sizes))), strict=True):
+        for axis, index in zip((y, x, *others), (*place, *map(int, np.unravel_index(plane, sizes))), strict=True):
             key[axis] = index
         block = np.asanyarray(pixels[tuple(key)]).transpose(np.argsort(np.argsort(order)))
         return _codable(block[..., :-1] if image.has_alpha else block)
 
     count, found = min(total, most_planes), False
     for plane in ((2 * index + 1) * total // (2 * count) for index in range(count)):
-        if (window := _best_window(partial(read, plane), whole, side)) is not None:
+        if (block := _best_window(partial(read, plane), whole, window)) is not None:
             found = True
-            yield Sample(f"{name} (plane {plane})" if total > 1 else name, window, whole)
+            yield Sample(f"{name} (plane {plane})" if total > 1 else name, block, whole)
     if not found:
         raise ValueError("a constant or nearly empty image has nothing to fit on")
 
@@ -173,14 +183,15 @@ def _codable(block: np.ndarray) -> np.ndarray:
     return block.astype("uint8" if block.dtype == bool else "float64" if unusual else block.dtype.name, order="C")
 
 
-def _best_window(read: Callable[[Any], np.ndarray], shape: tuple[int, ...], side: int) -> np.ndarray | None:
+def _best_window(read: Callable[[Any], np.ndarray], shape: tuple[int, ...], window: Window) -> np.ndarray | None:
     """The central window if most of it is known and it is not constant; otherwise the best of nine. None if none is."""
-    starts = (dict.fromkeys(max(0, size - side) * part // 2 for part in (1, 0, 2)) for size in shape[:2])
+    side, unit = window
+    starts = (dict.fromkeys(max(0, size - side) * part // 2 // unit * unit for part in (1, 0, 2)) for size in shape[:2])
     best, most = None, 0.0
     for top, left in product(*starts):
-        window = read(np.s_[top : top + side, left : left + side])
-        if (share := _known_share(window)) > most:
-            best, most = window, share
+        block = read(np.s_[top : top + side, left : left + side])
+        if (share := _known_share(block)) > most:
+            best, most = block, share
         if most >= 0.5:
             break
     return best

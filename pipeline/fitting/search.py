@@ -77,8 +77,7 @@ class Search:
         """Add the best further part, for as long as that gains."""
         change = self._try(start)
         while len(start) < 3 and self._side(start) >= 2 * _LOWPASS_SIDE:
-            fitting = [part for part in parts if not part.axes or part.axes[0][0] * 4 <= self._side(start)]
-            tried = {(*start, part): self._try((*start, part)) for part in fitting}
+            tried = {(*start, part): self._try((*start, part)) for part in parts if self._fits(start, part)}
             best = min(tried, key=tried.__getitem__, default=start)
             if best[-1].axes and len(start) == 1 and tried.get(best, change) < min(self.changes.values()) + 1:
                 best = self._climb(start, best[-1])
@@ -125,8 +124,8 @@ class Search:
     def _try(self, start: Structure) -> float:
         """The change for `start` with the best of its plain endings: none, its last part again, or cdf97."""
         last = start[-1]
-        endings = [self._deepened(start, last)] if not last.axes or self._side(start) >= 4 * last.axes[0][0] else []
-        if last.axes or self._side(start) < 4 * _LOWPASS_SIDE or not endings:
+        endings = [self._deepened(start, last)] if self._fits(start, last) else []
+        if last.reduction > 2 or self._side(start) < 4 * _LOWPASS_SIDE:
             endings.append(start)
         if "cdf97" in self.families and not last.alone:
             endings.append(self._deepened(start, preset("cdf97")))
@@ -148,17 +147,20 @@ class Search:
         """The shorter side of the largest lowpass that a structure leaves."""
         return max(min(image.shape) for image in self.inputs(structure))
 
+    def _fits(self, start: Structure, part: Part) -> bool:
+        """Whether the bands that `part` would make after `start` are large enough to be worth having."""
+        return self._side(start) >= 4 * max(part.split.bank.decimation)
+
     def _deepened(self, start: Structure, part: Part) -> Structure:
         """`start`, then `part` until the lowpass is small."""
-        octaves = math.log2(min(axis[0] for axis in part.axes)) if part.axes else 1
-        count = round(math.log2(self._side(start) / _LOWPASS_SIDE) / octaves)
+        count = round(math.log(self._side(start) / _LOWPASS_SIDE, part.reduction))
         return (*start, *[part] * max(count, 1 if not start or self._side(start) >= _LOWPASS_SIDE else 0))
 
     def _split(self, structure: Structure) -> _Split:
         if structure not in self._splits:
             # Repeats of a part run as one, since the gains of a biorthogonal bank's levels are not independent.
             last = structure[-1]
-            count = 1 if last.axes else len(list(next(groupby(reversed(structure)))[1]))
+            count = 1 if last.reduction > 2 else len(list(next(groupby(reversed(structure)))[1]))
             above = self._split(structure[:-count])
             below = self._run(above.images, last, count)
             self._splits[structure] = _Split(above.highpass + below.highpass, below.lowpass, below.images)

@@ -1,12 +1,18 @@
-"""The spectrum of a set of images, which the `coding-gain` method designs for."""
+"""The spectrum of a set of images, which the `coding-gain` method designs for, and the gains that banks reach."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal.windows import hann
 
+from subband.filters.bank import Scheme
 from subband.filters.design.spectrum import Spectrum
+from subband.pipeline.fitting.samples import Sample
+from subband.pipeline.transform.coding_gain import coding_gain_db
+from subband.pipeline.transform.multilevel import decompose
 
 _BLOCK = 128
 
@@ -23,3 +29,11 @@ def estimate_spectrum(images: list[np.ndarray]) -> Spectrum:
         # Drawings have exact zeros in their spectra, which no coder could profit from.
         logarithms.append(np.log(power + 1e-8 * power.mean() + np.finfo(float).tiny))
     return Spectrum.fit(np.mean(logarithms, axis=0))
+
+
+def coding_gains(samples: Sequence[Sample], bank: Scheme, other: Scheme) -> dict[str, tuple[float, float]]:
+    """The coding gain in dB of two banks on the mean of each sample's channels."""
+    return {
+        sample.name: (coding_gain_db(decompose(sample.grey, bank)), coding_gain_db(decompose(sample.grey, other)))
+        for sample in samples
+    }

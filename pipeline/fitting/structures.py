@@ -15,13 +15,14 @@ from subband.filters.catalogue import load_bank
 from subband.filters.design.allpass import design_allpass
 from subband.filters.design.lattice_prototypes import LatticePrototype
 from subband.filters.design.pfb import design_pfb
+from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.trees.directional import DirectionalTree
 from subband.filters.trees.tree import Tree
 from subband.pipeline.fitting.refinement import ALLPASS_BITS, PROTOTYPE_BITS, shortened
 from subband.text import check_choice
 
-FAMILIES = ("allpass", "cdf97", "directional", "pfb", "pqmf", "qqmf")
+FAMILIES = ("allpass", "cdf97", "directional", "fir", "pfb", "pqmf", "qqmf")
 CHANNEL_COUNTS = (2, 4, 6, 8, 12, 16, 24, 32)
 MOST_OVERLAP = 4
 
@@ -50,6 +51,11 @@ class Part:
         """Its first level."""
         return self.scheme.level(1)
 
+    @property
+    def reduction(self) -> int:
+        """How many times shorter it makes a side of the lowpass, at the least."""
+        return max(2, min(self.split.bank.decimation))
+
     def with_splits(self, splits: Mapping[int, Part]) -> Part:
         """This part with some highpass channels split again."""
         split = Split(self.split.bank, {channel: part.split for channel, part in splits.items()})
@@ -76,7 +82,7 @@ def build(structure: Structure, more: int = 0) -> Scheme:
     """The bank or tree, with its depth. A last part that repeats goes on for `more` octaves, for larger images."""
     last = structure[-1]
     depth = sum(part.levels for part in structure)
-    if structure[-2:] == (last, last) and not last.axes:
+    if structure[-2:] == (last, last) and last.reduction == 2:
         depth += more * last.levels
     if len(set(structure)) == 1:
         return last.scheme.variant(default_levels=depth)
@@ -153,10 +159,12 @@ def basic_parts(families: Collection[str]) -> list[Part]:
         *(polyphase(axis, axis) for axis in ((8, 2), (16, 3), (4, 2), (8, 1))),
         preset("qqmf", levels=2),
         preset("allpass"),
+        Part("Haar's wavelet", "allpass", AllpassBank(np.ones(1), np.ones(1), 1.0)),
         _allpass((2, 1), 0.3),
         sharp,
         _allpass((6, 5), 0.45),
         preset("pqmf-tree", "pqmf"),
+        preset("dct8", "fir"),
         dataclasses.replace(preset("directional"), alone=True),
         _directional([16, 8], sharp),
     ]

@@ -38,7 +38,7 @@ class Target(ABC):
 
     @abstractmethod
     def cost(self, encoder: Encoder, sample: Sample, step: float) -> tuple[float, float]:
-        """The bits of a real file at one of those steps, and the same with the worth of its error added."""
+        """The bits of a real file at one of those steps, and the bits that its error is worth."""
 
     @abstractmethod
     def points(self, sample: Sample, bank: Scheme) -> Points:
@@ -70,7 +70,7 @@ class Rates(Target):
 
     def cost(self, encoder: Encoder, sample: Sample, step: float) -> tuple[float, float]:
         size, error = encoder.measure(step)
-        return 8 * size, 8 * size + error * sample.known_count / (ERROR_PER_BIT * step**2)
+        return 8 * size, error * sample.known_count / (ERROR_PER_BIT * step**2)
 
     def points(self, sample: Sample, bank: Scheme) -> Points:
         points = []
@@ -104,8 +104,7 @@ class Bound(Target):
         return [_STEP_PER_BOUND * max(self._on(sample), sample.span * 2**-24)]
 
     def cost(self, encoder: Encoder, sample: Sample, step: float) -> tuple[float, float]:
-        bits = 8 * len(encoder.encode(max_error=self._on(sample)).data)
-        return bits, bits
+        return 8 * len(encoder.encode(max_error=self._on(sample)).data), 0
 
     def points(self, sample: Sample, bank: Scheme) -> Points:
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:

@@ -95,9 +95,11 @@ class Choice:
             step()
             if sample.name not in self._references:
                 self._references[sample.name] = self._costs(sample, steps, self.reference)
-            bits, costs = self._references[sample.name].T
-            changes = (self._costs(sample, steps, bank)[:, 1] - costs) / bits
-            candidate.fitted[sample.name] = 100 * float(changes.mean())
+            usual_bits, usual_error = self._references[sample.name].T
+            bits, error = self._costs(sample, steps, bank).T
+            # As in a BD-rate, the file is moved along its curve to the reference's error, on a logarithmic scale.
+            moves = np.clip((error - usual_error) / np.sqrt(bits * usual_bits), -3, 3)
+            candidate.fitted[sample.name] = 100 * math.expm1(np.mean(np.log(bits / usual_bits) + moves))
         return candidate
 
 
