@@ -82,7 +82,7 @@ def stages(name: str, total: float) -> Iterator[Callable[[float], None]]:
 
 
 def _percent(value: float | None) -> str:
-    return "" if value is None else f"{value:+.1f}%".replace("-", "−")
+    return "" if value is None else f"{value:+.1f}%".replace("-", "−") if value else "0%"
 
 
 def _row(candidate: Candidate) -> list[str]:

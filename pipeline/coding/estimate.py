@@ -25,6 +25,7 @@ ERROR_PER_BIT = 0.07
 _BITS_PER_OCTAVE = 0.4
 _COST_GAIN = 38.0
 _RATE_GAIN = 27.5
+_QUANTISER_NOISE = 0.15
 
 # Dropping these bits of a float32 leaves its exponent and three bits more: eight bins to an octave.
 _BIN_SHIFT = 20
@@ -54,8 +55,13 @@ def cost_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
     return float(variance_costs(variances).sum(dtype=float)), coefficients * local_mean(slopes)
 
 
-def _variances(bands: Bands, unit: float, smooth_lowpass: bool = True) -> Iterator[tuple[list[Key], np.ndarray]]:
-    """Bands of one shape at a time, with their variances in squared `unit`s as (bands, planes, rows, cols)."""
+def _variances(
+    bands: Bands, unit: float, *, smooth_lowpass: bool = True, noise: float = 0.0
+) -> Iterator[tuple[list[Key], np.ndarray]]:
+    """Bands of one shape at a time, with their variances in squared `unit`s as (bands, planes, rows, cols).
+
+    A smooth lowpass is predicted from quantised samples, which adds the variance `noise` to that of the error.
+    """
     gains, axes = synthesis_gains(bands.plan), bands.axes
     groups: dict[tuple[int, ...], dict[Key, np.ndarray]] = defaultdict(dict)
     for key, band in bands.items():
@@ -69,22 +75,28 @@ def _variances(bands: Bands, unit: float, smooth_lowpass: bool = True) -> Iterat
             # The cosine transform is near enough to the principal axes of a photograph's colours.
             stack[..., :3] = dct(stack[..., :3], norm="ortho")
         stack = np.moveaxis(stack.reshape(*stack.shape[:3], -1), -1, 1)
-        if keys[0][1] == 0 and smooth_lowpass:
-            stack = _prediction_error(stack)
+        predicted = keys[0][1] == 0 and smooth_lowpass
+        if predicted:
+            stack -= stack.mean(axis=(-2, -1), keepdims=True)
         stack *= (np.sqrt([gains[key] for key in keys]) / unit).astype(stack.real.dtype)[:, None, None, None]
-        yield keys, local_mean(np.square(np.abs(stack), dtype=np.float32, order="C"))
+        variances = _local_energy(stack)
+        yield keys, np.minimum(variances, _local_energy(_prediction_error(stack)) + noise) if predicted else variances
+
+
+def _local_energy(stack: np.ndarray) -> np.ndarray:
+    return local_mean(np.square(np.abs(stack), dtype=np.float32, order="C"))
 
 
 def _prediction_error(lowpass: np.ndarray) -> np.ndarray:
     """What is left of the lowpass once the coder has predicted each sample from those above and before it."""
-    padded = np.pad(lowpass - lowpass.mean(axis=(-2, -1), keepdims=True), ((0, 0), (0, 0), (1, 0), (1, 0)))
+    padded = np.pad(lowpass, ((0, 0), (0, 0), (1, 0), (1, 0)))
     return padded[..., 1:, 1:] - (padded[..., :-1, 1:] + padded[..., 1:, :-1]) / 2
 
 
 def band_costs(bands: Bands, step: float, *, smooth_lowpass: bool = True) -> dict[Key, float]:
     """Each band's part of `estimate_cost`. The lowpass of an image that was itself a highpass is not smooth."""
     costs = dict.fromkeys(bands, 0.0)
-    for keys, variances in _variances(bands, step, smooth_lowpass):
+    for keys, variances in _variances(bands, step, smooth_lowpass=smooth_lowpass, noise=_QUANTISER_NOISE):
         costs.update(zip(keys, variance_costs(variances).sum(axis=(1, 2, 3)).tolist(), strict=True))
     return costs
 
