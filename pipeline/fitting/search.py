@@ -19,7 +19,8 @@ STEPS = 70
 """About how many structures a search tries."""
 
 _LOWPASS_SIDE = 16
-_MOST_NEIGHBOURS = 22
+_MOST_NEIGHBOURS = 20
+_KEPT_PARTS = 5
 # A structure this many per cent behind the best so far is not worth building on.
 _HOPELESS = 8.0
 
@@ -65,7 +66,8 @@ class Search:
         starts = sorted(firsts, key=firsts.__getitem__)
         starts = [min(group, key=firsts.__getitem__) for _, group in groupby(sorted(starts, key=_family), _family)]
         starts = sorted((start for start in starts if not start[0].alone), key=firsts.__getitem__)
-        for start in dict.fromkeys([*starts[:2], *(start for start in starts if _family(start) == "cdf97")]):
+        promising = [start for start in starts[:2] if self._is_promising(firsts[start])]
+        for start in dict.fromkeys([*promising, *(start for start in starts if _family(start) == "cdf97")]):
             self._extend(start, [part for part in parts if not part.alone])
         for structure in [each for each in self.ranked() if each[0].split.band_count <= 64][:1]:
             self._split_highpass(structure, [part for part in parts if part.levels == 1 and not part.alone])
@@ -83,6 +85,8 @@ class Search:
                 best = self._climb(start, best[-1])
             if best == start or self._try(best) > change + 1e-9 or not self._is_promising(self._try(best)):
                 return
+            # What did badly at one scale seldom does well at the next.
+            parts = [each[-1] for each in sorted(tried, key=tried.__getitem__)[:_KEPT_PARTS]]
             start, change = best, self._try(best)
 
     def _climb(self, start: Structure, part: Part) -> Structure:

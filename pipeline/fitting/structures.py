@@ -79,10 +79,10 @@ Structure = tuple[Part, ...]
 
 
 def build(structure: Structure, more: int = 0) -> Scheme:
-    """The bank or tree, with its depth. A last part that repeats goes on for `more` octaves, for larger images."""
+    """The bank or tree, with its depth. A last part of one octave repeats `more` times, for larger images."""
     last = structure[-1]
     depth = sum(part.levels for part in structure)
-    if structure[-2:] == (last, last) and last.reduction == 2:
+    if last.reduction == 2:
         depth += more * last.levels
     if len(set(structure)) == 1:
         return last.scheme.variant(default_levels=depth)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -25,8 +26,16 @@ _NARROWEST_RANGE = 3.0
 # Under a bound the coder's step is about this many times the bound.
 _STEP_PER_BOUND = 1.8
 
-Points = list[tuple[float, float]]
-"""The sizes of real files in bytes, each with its quality in dB."""
+
+class Point(NamedTuple):
+    """A real file: its bytes, its PSNR and its quantiser's step, if it has one."""
+
+    size: int
+    psnr_db: float = math.nan
+    step: float | None = None
+
+
+Points = Sequence[Point]
 
 
 class Target(ABC):
@@ -41,8 +50,8 @@ class Target(ABC):
         """The bits of a real file at one of those steps, and the bits that its error is worth."""
 
     @abstractmethod
-    def points(self, sample: Sample, bank: Scheme) -> Points:
-        """The real files that `change` compares."""
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
+        """The real files that `change` compares. They may take the steps of `like`, which saves searching for them."""
 
     @abstractmethod
     def change(self, reference: Points, points: Points) -> float | None:
@@ -72,18 +81,18 @@ class Rates(Target):
         size, error = encoder.measure(step)
         return 8 * size, error * sample.known_count / (ERROR_PER_BIT * step**2)
 
-    def points(self, sample: Sample, bank: Scheme) -> Points:
-        points = []
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
+        points, settings = [], [{"step": point.step} for point in like if point.step]
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
-            for rate in self.bpp:
+            for setting in settings if len(settings) == len(self.bpp) else [{"bpp": rate} for rate in self.bpp]:
                 # The smallest file of a tiny image can be over the lowest rates.
                 with suppress(ValueError):
-                    coded = encoder.encode(bpp=rate)
-                    points.append((float(len(coded.data)), sample.quality_db(encoder.decoded(coded))))
+                    coded = encoder.encode(**setting)
+                    points.append(Point(len(coded.data), sample.quality_db(encoder.decoded(coded)), coded.step))
         return points
 
     def change(self, reference: Points, points: Points) -> float | None:
-        delta = bd_rate(reference, points)
+        delta = bd_rate(*([point[:2] for point in curve] for curve in (reference, points)))
         return None if delta is None else delta.percent
 
 
@@ -106,12 +115,12 @@ class Bound(Target):
     def cost(self, encoder: Encoder, sample: Sample, step: float) -> tuple[float, float]:
         return 8 * len(encoder.encode(max_error=self._on(sample)).data), 0
 
-    def points(self, sample: Sample, bank: Scheme) -> Points:
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
-            return [(len(encoder.encode(max_error=self._on(sample)).data), math.nan)]
+            return [Point(len(encoder.encode(max_error=self._on(sample)).data))]
 
     def change(self, reference: Points, points: Points) -> float | None:
-        return 100 * (points[0][0] / reference[0][0] - 1)
+        return 100 * (points[0].size / reference[0].size - 1)
 
 
 def make_target(bpp: float | Iterable[float] | None, max_error: float | str | None) -> Target:

@@ -104,16 +104,19 @@ class Choice:
 
 
 class HeldOut:
-    """The samples that take no part in the fit or the choice."""
+    """The samples that take no part in the fit or the choice. Later banks are coded at the steps of the first."""
 
     def __init__(self, samples: Sequence[Sample], target: Target, reference: Scheme) -> None:
         self.samples, self.target, self.reference = samples, target, reference
         self._references: dict[Sample, Points] = {}
+        self._first: dict[Sample, Points] = {}
 
     def _change(self, sample: Sample, bank: Scheme) -> float | None:
         if sample not in self._references:
             self._references[sample] = self.target.points(sample, self.reference)
-        return self.target.change(self._references[sample], self.target.points(sample, bank))
+        points = self.target.points(sample, bank, self._first.get(sample, ()))
+        self._first.setdefault(sample, points)
+        return self.target.change(self._references[sample], points)
 
     def measure(self, candidate: Candidate, step: Callable[[], None]) -> None:
         """Fill in a candidate's changes and their interval, calling `step` before each sample."""
