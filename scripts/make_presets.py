@@ -50,7 +50,7 @@ def pqmf_tree() -> Tree:
     names = "camera", "astronaut", "chelsea", "coffee", "cell", "gravel"
     images = [np.atleast_3d(image).mean(axis=2) for image in (*(getattr(data, n)() for n in names), seismic_section())]
     scaled = [in_steps(image, (0.4, 1.0)[index % 2]) for index, image in enumerate(images)]
-    start = design_pqmf(orders=(2, 4), band_edges=np.pi / 2, phase_error_cap=None)
+    start = design_pqmf(orders=(2, 4), band_edges=(np.pi / 2, np.pi / 2), phase_error_cap=None)
     bank = refine(start, Problem(scaled, evaluations=100, patches=64, split_highpass=True))
     bank.name, bank.recipe = "pqmf-fitted", {}
     return Tree([Split(bank, {0: bank, 1: bank})])

@@ -43,7 +43,8 @@ def fit(
 
     check_design_path(out)
     _refuse_other_file(out)
-    rates, names = split_numbers("--bpp", bpp) if bpp else None, split_names(families) if families else None
+    rates: list[float] | None = split_numbers("--bpp", bpp) if bpp else None
+    names = split_names(families) if families else None
     result = fit_bank("auto", inputs, bpp=rates, max_error=max_error, families=names, seconds=seconds, progress=stages)
     if result.bank != result.unfitted:
         result.bank.name = out.stem

@@ -100,8 +100,8 @@ def _(bank: PolyphaseBank, problem: Problem) -> Bank:
     x = _descend(relative, cost.size, problem)
     if not x.any():
         return bank
-    fields = dict(zip(("prototype", "row_prototype"), cost.prototypes(_FIRST_STEP * x), strict=False))
-    return shortened(dataclasses.replace(bank, **fields), PROTOTYPE_BITS)
+    down, *across = cost.prototypes(_FIRST_STEP * x)
+    return shortened(PolyphaseBank(down, bank.channels, row_prototype=across[0] if across else None), PROTOTYPE_BITS)
 
 
 @refine.register

@@ -58,13 +58,12 @@ class Search:
     def run(self, step: Callable[[], None]) -> None:
         """Search, calling `step` before each trial. What is in `changes` stays good if that raises."""
         self._step, parts = step, basic_parts(self.families)
-        firsts = {(part,): self._try((part,)) for part in parts}
+        firsts: dict[Structure, float] = {(part,): self._try((part,)) for part in parts}
         if best := min((start for start in firsts if start[0].axes), key=firsts.__getitem__, default=None):
             best = self._climb((), best[0])
             firsts[best] = self._try(best)
         # The best of each family goes on, since a first level that is poor before cdf97 may be good before another.
-        starts = sorted(firsts, key=firsts.__getitem__)
-        starts = [min(group, key=firsts.__getitem__) for _, group in groupby(sorted(starts, key=_family), _family)]
+        starts = [min(group, key=firsts.__getitem__) for _, group in groupby(sorted(firsts, key=_family), _family)]
         starts = sorted((start for start in starts if not start[0].alone), key=firsts.__getitem__)
         promising = [start for start in starts[:2] if self._is_promising(firsts[start])]
         for start in dict.fromkeys([*promising, *(start for start in starts if _family(start) == "cdf97")]):

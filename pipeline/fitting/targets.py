@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -82,7 +82,8 @@ class Rates(Target):
         return 8 * size, error * sample.known_count / (ERROR_PER_BIT * step**2)
 
     def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
-        points, settings = [], [{"step": point.step} for point in like if point.step]
+        points: list[Point] = []
+        settings: list[dict[str, Any]] = [{"step": point.step} for point in like if point.step]
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
             for setting in settings if len(settings) == len(self.bpp) else [{"bpp": rate} for rate in self.bpp]:
                 # The smallest file of a tiny image can be over the lowest rates.
