@@ -31,8 +31,7 @@ class PlanarFir(Bank):
     Band c is stored on the coset `cosets[c]`. With a `symmetry` the window's edges are exact.
     """
 
-    best_window = (256, 1024)
-    reads_in_place = True
+    best_window = (128, 4096)
 
     filters: FilterSet
     matrix: Matrix
