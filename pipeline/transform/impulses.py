@@ -1,6 +1,6 @@
 """What one sample of a band stands for: its basis function, that function's energy and centre, and its noise gain.
 
-All of it holds away from the edges, and is worked out on a small periodic image.
+All of it is worked out on a small image, which is periodic except for the noise gain at the edges.
 """
 
 from __future__ import annotations
@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from subband.filters.bank import Bank, NoInverse
 from subband.filters.lattice import Grid, Pair
 from subband.pipeline.transform import eager
 from subband.pipeline.transform.plan import Path, Plan
-from subband.pipeline.transform.stage import Stage
+from subband.pipeline.transform.stage import Boundary, Stage
 
 _TOLERANCE = 1e-6
 _RESPONSES_AT_ONCE = 1 << 22
@@ -53,10 +54,13 @@ class Cascade:
         return rows, 1 if self.signal else cols
 
     def stages(self, cells: int, least: int) -> list[Stage]:
-        stages, shape = [], self.image_shape(cells, least)
-        for bank, grid in zip(self.banks, self.grids, strict=False):
-            stages.append(Stage(bank, shape, grid, "periodic", np.dtype(float), _TOLERANCE))
-            shape = stages[-1].band_shapes[0]
+        return self.stages_on(self.image_shape(cells, least), "periodic")
+
+    def stages_on(self, shape: Pair, boundary: Boundary) -> list[Stage]:
+        stages = []
+        for bank, grid, channel in zip(self.banks, self.grids, (*self.channels, 0), strict=False):
+            stages.append(Stage(bank, shape, grid, boundary, np.dtype(float), _TOLERANCE))
+            shape = stages[-1].band_shapes[channel]
         return stages
 
     def basis(self, stages: list[Stage], channel: int) -> np.ndarray:
@@ -137,6 +141,28 @@ def noise_variances(cascade: Cascade) -> list[float]:
             power = power * abs(bank.response(rows[:, None] * grid.step[0], w2[None, :] * grid.step[1])[taken]) ** 2
         total += power.sum(axis=(1, 2))
     return list(map(float, total / (len(w1) * len(w2))))
+
+
+def edge_noise_variance(cascade: Cascade, channel: int, shape: Pair, boundary: Boundary) -> float:
+    """As `noise_variances`, for the noisiest of the corners and the middles of the sides of a band of an image."""
+    from subband.pipeline.transform.adjoint import StageAdjoint
+
+    # A smaller image that is padded in the same way has the same edges.
+    rows, cols = np.minimum(
+        shape, np.add(cascade.image_shape(8, 64), np.mod(shape, cascade.image_shape(1, 0)))
+    ).tolist()
+    stages = cascade.stages_on((rows, cols), boundary)
+    adjoints = [StageAdjoint(stage, inverse=False) for stage in stages]
+    band, variances = stages[-1].band_shapes[channel], []
+    for index in product(*({0, size // 2, size - 1} for size in band)):
+        weights = np.zeros(band, stages[-1].band_dtype)
+        weights[index] = 1
+        for stage, adjoint, taken in reversed(list(zip(stages, adjoints, (*cascade.channels, channel), strict=True))):
+            bands = [np.zeros(each, stage.band_dtype) for each in stage.band_shapes]
+            bands[taken] = weights
+            (weights,) = adjoint(bands)
+        variances.append(float(np.sum(weights**2)))
+    return max(variances)
 
 
 def basis_offset(cascade: Cascade, channel: int) -> tuple[float, float]:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from subband.filters.lattice import Grid, Pair
-from subband.pipeline.transform.impulses import Cascade, basis_offset, noise_variances
+from subband.pipeline.transform.impulses import Cascade, basis_offset, edge_noise_variance, noise_variances
 from subband.pipeline.transform.plan import Key, Path, Plan
 from subband.pipeline.transform.stage import Stage
 from subband.pipeline.transform.walk import descend
@@ -44,6 +45,25 @@ class BandInfo:
     """The standard deviation of the band, away from the edges, when the image is white noise of deviation 1."""
 
     grid: Grid = field(repr=False)
+
+    edge_variance: InitVar[Callable[[], float]] = partial(float, "nan")
+
+    def __post_init__(self, edge_variance: Callable[[], float]) -> None:
+        vars(self)["_edge_variance"] = edge_variance
+
+    @cached_property
+    def edge_noise_gain(self) -> float:
+        """`noise_gain` with the boundary counted: the largest at the band's corners and the middles of its sides.
+
+        Where it is well above `noise_gain`, a threshold that removes the noise inside leaves some along the edges.
+
+        Examples
+        --------
+        >>> from subband.pipeline import decompose
+        >>> round(decompose(np.ones((64, 64)), "qqmf", 1, "periodic").info((1, 1)).edge_noise_gain, 2)
+        1.0
+        """
+        return math.sqrt(vars(self)["_edge_variance"]())
 
     def position(self, rows: ArrayLike, cols: ArrayLike = 0) -> tuple[np.ndarray, np.ndarray]:
         """Where samples of the band lie in the image, on any lattice.
@@ -101,9 +121,11 @@ def describe(plan: Plan, key: Key) -> BandInfo:
     direction = np.sum(power * np.exp(2j * np.arctan2(w2, w1)))
     orientation = round(float(np.degrees(np.angle(direction))) / 2, 6) % 180 if abs(direction) > 0.4 else None
     frequency, offset, variance = float(np.sum(power * np.hypot(w1, w2))), (0.0, 0.0), 1.0
+    at_edges = partial(float, 1)
     if path:
         cascade = Cascade.to(plan, path[:-1])
         offset, variance = basis_offset(cascade, path[-1]), noise_variances(cascade)[path[-1]]
+        at_edges = partial(edge_noise_variance, cascade, path[-1], plan.nodes[()].shape, plan.boundary)
     top, left = (round(place + delay, 3) + 0.0 for place, delay in zip(grid.position(0, 0), offset, strict=True))
-    staggered = grid.stagger is not None
-    return BandInfo(key[0], grid.step, staggered, frequency, orientation, (top, left), math.sqrt(variance), grid)
+    place = grid.step, grid.stagger is not None
+    return BandInfo(key[0], *place, frequency, orientation, (top, left), math.sqrt(variance), grid, at_edges)

@@ -144,6 +144,13 @@ def test_a_block_transform_is_brought_onto_the_blocks(rng, taps):
         np.testing.assert_allclose(bands[1, 4 * i + j], expected[:, i, :, j], atol=1e-12)
 
 
+def test_the_taps_of_the_9_7_wavelet_give_the_bands_of_its_lifting_form(rng):
+    (low, high), image = SEPARABLE["9/7"], rng.normal(size=(16, 24))
+    expected = decompose(image, "cdf97", 2)
+    for key, band in decompose(image, FirBank([low, np.negative(high)]), 2).items():
+        np.testing.assert_allclose(band, expected[key], atol=1e-9)
+
+
 def test_overlapping_even_kernels_are_mirrored_between_blocks(rng):
     taps, image = SEPARABLE["even"], rng.normal(size=(10, 14))
     bands = decompose(image, FirBank([np.outer(a, b) for a in taps for b in taps], 2), 2)

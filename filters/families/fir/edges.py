@@ -133,7 +133,11 @@ def _centrings(filters: FilterSet) -> list[tuple[int, ...]]:
 @lru_cache(maxsize=64)
 def _best_mirrored(filters: FilterSet) -> Column | None:
     best, least = None, _WORST_CONDITION_RATIO / 0.95
-    for skips, advances in product(_SKIPS, _centrings(filters)):
+    # Two symmetric filters of odd length are mirrored as JPEG 2000 mirrors them, though another way may do as well.
+    on_sample = len(filters.analysis) == 2 and all(
+        len(kernel.values) % 2 and np.allclose(kernel.values, kernel.values[::-1]) for kernel in filters.analysis
+    )
+    for skips, advances in product([(1, 1)] if on_sample else _SKIPS, _centrings(filters)):
         column = Column(filters, advances, skips)
         size = min(4 * (column.reach(column.reversed_analysis) + column.count), column.model_size)
         if column.model_size > _LONGEST_MODEL or (size > _LONGEST_SEARCH and skips not in ((0, 0), (1, 1))):

@@ -48,3 +48,13 @@ def test_a_signal_has_gains_and_positions():
     assert synthesis_gains(bands.plan) == pytest.approx({(1, 0): 0.75, (1, 1): 1.4375})
     assert noise_gains(bands.plan) == pytest.approx({(1, 0): 1.4375**0.5, (1, 1): 0.75**0.5})
     assert bands.info((1, 1)).position([0, 3])[0].tolist() == [1, 7]
+
+
+@pytest.mark.parametrize("bank", ["qqmf", "cdf53"])
+def test_the_noise_gain_at_the_edges_is_that_of_the_edge_samples(bank):
+    impulses = np.eye(13 * 14).reshape(13, 14, -1)
+    bands = decompose(impulses, bank, 2, channel_axis=-1)
+    for key, band in bands.items():
+        gains = np.linalg.norm(band, axis=2)
+        sides = gains[np.ix_(*([0, size // 2, -1] for size in gains.shape))]
+        assert bands.info(key).edge_noise_gain == pytest.approx(sides.max())
