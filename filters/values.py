@@ -64,14 +64,15 @@ class Value(metaclass=_MarksBuilt):
         fields: tuple[Any, ...] = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         return hash(content([getattr(self, each.name, None) for each in fields if each.name not in LABELS]))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        return _attributes(self)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
         # Pickling and deep copying make arrays writable again.
-        vars(self).update(_read_only(state) if is_own(type(self)) else state)
+        _fill(self, _read_only(attributes) if is_own(type(self)) else attributes)
 
     def __copy__(self) -> Any:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        return other
+        return _fill(object.__new__(type(self)), _attributes(self))
 
     def _holds_containers(self) -> bool:
         """Whether it has lists or dictionaries that can be changed in place, so that no digest of it may be kept."""
@@ -95,6 +96,18 @@ def _not_state(kind: type) -> frozenset[str]:
     return frozenset((*LABELS, _BUILT, _DIGEST, *derived))
 
 
+def _attributes(value: Value) -> dict[str, Any]:
+    slots = getattr(value, "__slots__", ())
+    return {**vars(value), **{name: getattr(value, name) for name in slots if hasattr(value, name)}}
+
+
+def _fill(value: T, attributes: Mapping[str, Any]) -> T:
+    vars(value).update(attributes)
+    for name in attributes.keys() & getattr(value, "__slots__", ()):
+        object.__setattr__(value, name, vars(value).pop(name))
+    return value
+
+
 def _read_only(item: Any) -> Any:
     if isinstance(item, np.ndarray):
         item.flags.writeable = False
@@ -111,7 +124,7 @@ def _is_fixed(value: Value) -> bool:
 def state(value: Value) -> dict[str, Any]:
     """The attributes that decide what a value does: all but its labels and its cached properties."""
     skipped = _not_state(type(value))
-    return {name: item for name, item in vars(value).items() if name not in skipped}
+    return {name: item for name, item in _attributes(value).items() if name not in skipped}
 
 
 def content(item: Any) -> str:
@@ -150,10 +163,8 @@ def _spelled(item: Any, depth: int = 0) -> str:
 def changed(value: T, attributes: Mapping[str, Any]) -> T:
     """A copy of a value with other attributes, which are not checked. Its cached properties start afresh."""
     assert isinstance(value, Value)
-    other = object.__new__(type(value))
-    labels = {name: item for name, item in vars(value).items() if name in (*LABELS, _BUILT)}
-    vars(other).update({**state(value), **labels, **attributes})
-    return other
+    labels = {name: item for name, item in _attributes(value).items() if name in (*LABELS, _BUILT)}
+    return _fill(object.__new__(type(value)), {**state(value), **labels, **attributes})
 
 
 def snapshot(item: T, _copies: dict[int, Any] | None = None) -> T:
@@ -165,8 +176,8 @@ def snapshot(item: T, _copies: dict[int, Any] | None = None) -> T:
     if isinstance(item, Value):
         # The cached properties of what can change may be out of date.
         other = copies[id(item)] = copy.copy(item) if _is_fixed(item) else changed(item, {})
-        names = [name for name in (LABELS if _is_fixed(item) else vars(other)) if name in vars(item)]
-        vars(other).update({name: snapshot(vars(item)[name], copies) for name in names})
+        parts, fixed = _attributes(other).items(), _is_fixed(item)
+        _fill(other, {name: snapshot(part, copies) for name, part in parts if name in LABELS or not fixed})
     elif isinstance(item, np.ndarray) and item.flags.writeable:
         other = copies[id(item)] = item.copy()
     elif isinstance(item, dict) and type(item) is dict:

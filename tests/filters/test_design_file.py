@@ -34,6 +34,17 @@ def test_format_1_opens():
     assert fingerprint(tree).startswith("7bd0f26d5152d5e8")
 
 
+def test_format_2_opens_and_its_fir_banks_keep_their_edges():
+    """Stored subbands and coded images rely on the margins and mirrors that these banks choose."""
+    tree = load_bank(DATA / "design-v2.json")
+    assert fingerprint(tree).startswith("3288103296d9d7a2")
+    bands = decompose(np.cos(np.arange(24 * 36).reshape(24, 36) ** 2 / 50), tree)
+    expected = {(1, 2): 18.359503, (1, 5): 1.614271, (1, 8): -6.305766, (2, 1): -7.329118, (3, 0): -9.429352}
+    assert (len(bands), bands[1, 2].shape) == (11, (12, 52))
+    for key, value in expected.items():
+        assert bands[key].ravel() @ np.sin(np.arange(bands[key].size)) == pytest.approx(value, abs=1e-6)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings_and_line_ends_change_nothing(tmp_path, encoding):
     text = (DATA / "design-v1.json").read_text(encoding="utf-8")

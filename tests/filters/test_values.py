@@ -146,6 +146,15 @@ def test_a_users_bank_may_change_and_earlier_bands_keep_the_one_that_ran(tmp_pat
     assert abs(decode(encode(image, step=0.5, bank=bank)) - image.astype(int)).max() <= 1
 
 
+def test_a_family_may_keep_its_fields_in_slots(tmp_path):
+    @dataclass(eq=False, slots=True)
+    class Slotted(Turn):
+        family = "test-slotted"
+
+    Slotted(np.array([0.5])).save(tmp_path / "a.json")
+    assert decompose(np.ones((4, 4)), tmp_path / "a.json", 1)[1, 0] == pytest.approx(np.cos(0.5) + np.sin(0.5))
+
+
 def test_a_design_carries_its_default_depth(tmp_path):
     bank = load_bank("cdf97").variant(default_levels=5)
     bank.save(tmp_path / "deep.json")
