@@ -4,6 +4,8 @@ from .design.allpass import design_allpass
 from .design.complementary import design_complementary
 from .design.pfb import design_pfb
 from .design.two_channel import design_pqmf, design_qqmf
+from .exchange.exporting import export_bank
+from .exchange.importing import import_bank
 from .families.allpass.complementary import ComplementaryPair
 from .families.allpass.qmf import AllpassBank
 from .families.allpass.structures import DirectAllpass, LatticeAllpass
@@ -32,7 +34,9 @@ __all__ = [
     "design_pfb",
     "design_pqmf",
     "design_qqmf",
+    "export_bank",
     "filter_metrics",
+    "import_bank",
     "load_bank",
     "preset_names",
 ]

@@ -207,6 +207,9 @@ class Bank(Scheme):
         """The form of this bank that splits an array of `shape` under that boundary."""
         return self
 
+    def check_inverse(self) -> None:
+        """Raise ValueError if the bank has no exact synthesis, so that work which will need it is not begun."""
+
     def for_signals(self) -> Bank:
         """The form of this bank that splits a single column, which is how a 1-D signal is run."""
         raise ValueError(f"{self.name} is a 2-D bank and cannot split a 1-D signal; use a separable one")

@@ -135,9 +135,10 @@ def noise_variances(cascade: Cascade) -> list[float]:
     w1, w2 = (2 * np.pi * np.fft.fftfreq(size) for size in (shape if max(shape) <= 512 else cascade.image_shape(5, 0)))
     most = max(bank.channel_count for bank in cascade.banks)
     total = np.zeros(count)
+    channels: list[int | slice] = [*cascade.channels, slice(None)]
     for rows in np.array_split(w1, min(-(-len(w1) * len(w2) * most // _RESPONSES_AT_ONCE), len(w1))):
         power = np.ones(())
-        for bank, grid, taken in zip(cascade.banks, cascade.grids, (*cascade.channels, slice(None)), strict=False):
+        for bank, grid, taken in zip(cascade.banks, cascade.grids, channels, strict=False):
             power = power * abs(bank.response(rows[:, None] * grid.step[0], w2[None, :] * grid.step[1])[taken]) ** 2
         total += power.sum(axis=(1, 2))
     return list(map(float, total / (len(w1) * len(w2))))

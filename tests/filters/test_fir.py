@@ -187,6 +187,8 @@ def test_a_bank_with_no_stable_inverse_says_so_and_runs_with_paper(sampling, bou
     assert not bank.has_stable_inverse
     with pytest.raises(ValueError, match=r"mine has no stable inverse.*paper"):
         reconstruct(bands)
+    with pytest.raises(ValueError, match="no stable inverse"):
+        bank.check_inverse()
     assert np.isfinite(reconstruct(bands, "paper")).all()
 
 

@@ -169,6 +169,9 @@ class FirBank(Bank):
         """Whether `exact` synthesis exists."""
         return self._filter_set.inverse is not None
 
+    def check_inverse(self) -> None:
+        self.synthesis_kernels("exact")
+
     @property
     def delay(self) -> Pair:
         """The rows and columns of delay that are removed from the given synthesis filters."""

@@ -22,7 +22,7 @@ from subband.filters.lattice import Pair
 _WORST_CONDITION_RATIO = 6
 _LONGEST_MODEL, _LONGEST_SEARCH = 2048, 384
 
-_SKIPS = sorted(product(range(3), repeat=2), key=lambda pair: (pair[0] != pair[1], sum(pair)))
+_SKIPS = sorted(product(range(3), range(3)), key=lambda pair: (pair[0] != pair[1], sum(pair)))
 
 
 @dataclass(frozen=True)

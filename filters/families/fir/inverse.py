@@ -38,8 +38,8 @@ def stable_inverse(analysis: Sequence[Kernel], lattice: Lattice) -> list[Kernel]
         if (taps := _inverted(polyphase)) is None:
             return None
         signed = [(np.arange(side) + side // 2) % side - side // 2 for side in sides]
-        used = taps.any(axis=(2, 3))
-        short = np.array([used.any(axis=1 - axis)[abs(signed[axis]) > 0.4 * sides[axis]].any() for axis in (0, 1)])
+        used = np.nonzero(taps)
+        short = np.array([abs(signed[axis][used[axis]]).max() > 0.4 * sides[axis] for axis in (0, 1)])
         if not short.any():
             kernels = []
             for index, norm in enumerate(norms):

@@ -102,7 +102,7 @@ class PlanarFir(Bank):
 
     def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
         if targets[0].size:
-            _analysis(self, window.shape, corner, targets[0].shape, window.dtype).run([window], targets)
+            analysis_pass(self, window.shape, corner, targets[0].shape, window.dtype).run([window], targets)
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
         window = np.empty(np.multiply(bands[0].shape, self.decimation), bands[0].dtype)
@@ -113,7 +113,7 @@ class PlanarFir(Bank):
         self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
     ) -> None:
         if target.size:
-            _synthesis(self, synthesis, bands[0].shape, corner, target.shape, target.dtype).run(bands, [target])
+            synthesis_pass(self, synthesis, bands[0].shape, corner, target.shape, target.dtype).run(bands, [target])
 
 
 @lru_cache(maxsize=256)
@@ -183,7 +183,7 @@ def _round_off(dtype: np.dtype) -> float:
     return float(np.finfo(dtype).eps) / 4
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
     """All that filtering one window takes. Each row of the buffer holds `planes` runs of `width` samples.
 
     A row of a target interleaves `phases` sums, and leaves out the first `skip` samples.
@@ -216,7 +216,8 @@ def _offsets(table: _Table, planes: int, count: int) -> tuple[np.ndarray, np.nda
 
 
 @lru_cache(maxsize=512)
-def _analysis(bank: PlanarFir, shape: Pair, corner: Pair, size: Pair, dtype: np.dtype) -> _Pass:
+def analysis_pass(bank: PlanarFir, shape: Pair, corner: Pair, size: Pair, dtype: np.dtype) -> Pass:
+    """From a window of `shape` to `size` samples of each band, from their sample `corner` on."""
     table, (down, across), classes = _analysis_table(bank, dtype), bank.decimation, bank.band_grids[0].row_period
     offsets, least, most, width = _offsets(table, across, size[1])
     rows = range(corner[0] * down + least[0], (corner[0] + size[0] - 1) * down + most[0] + 1)
@@ -224,11 +225,14 @@ def _analysis(bank: PlanarFir, shape: Pair, corner: Pair, size: Pair, dtype: np.
     edges = Edges(bank.symmetry.on_sample) if bank.symmetry else Edges()
     starts, kinds = np.arange(size[0]) * down * across * width, (corner[0] + np.arange(size[0])) % classes
     sums = [Sums(starts, kinds + c * classes, table.bounds, offsets, table.weights) for c in range(len(bank.cosets))]
-    return _Pass([extension(bank.grid, shape, edges, rows, cols, across, dtype)], sums, across, width, 1, 0)
+    return Pass([extension(bank.grid, shape, edges, rows, cols, across, dtype)], sums, across, width, 1, 0)
 
 
 @lru_cache(maxsize=512)
-def _synthesis(bank: PlanarFir, synthesis: Synthesis, shape: Pair, corner: Pair, size: Pair, dtype: np.dtype) -> _Pass:
+def synthesis_pass(
+    bank: PlanarFir, synthesis: Synthesis, shape: Pair, corner: Pair, size: Pair, dtype: np.dtype
+) -> Pass:
+    """From bands of `shape` to `size` samples of their window, from its sample `corner` on."""
     table, (down, across), count = _synthesis_table(bank, synthesis, dtype), bank.decimation, len(bank.cosets)
     (left, skip), outputs = divmod(corner[1], across), corner[0] + np.arange(size[0])
     offsets, least, most, width = _offsets(table, count, -(-(skip + size[1]) // across))
@@ -240,4 +244,7 @@ def _synthesis(bank: PlanarFir, synthesis: Synthesis, shape: Pair, corner: Pair,
         extensions.append(extension(grid, shape, edges, rows, cols, 1, dtype))
     starts = (outputs // down - outputs[0] // down) * count * width
     sums = Sums(starts, outputs % bank.period[0], table.bounds, offsets, table.weights)
-    return _Pass(extensions, [sums], count, width, across, skip)
+    return Pass(extensions, [sums], count, width, across, skip)
+
+
+_analysis, _synthesis = analysis_pass, synthesis_pass
