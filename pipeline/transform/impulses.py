@@ -87,13 +87,21 @@ def _synthesised(stage: Stage, bands: list[np.ndarray]) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _keeps_energy(bank: Bank, signal: bool) -> bool:
-    """Whether a bank is orthonormal, by one synthesis of noise: any other changes its energy."""
+    """Whether a bank is orthonormal to about 1e-3, as one of rounded taps is: any other changes the energy of noise."""
     rows, cols = (max(4, -(-16 // period)) * period for period in bank.period)
     stage = Stage(bank, (rows, 1 if signal else cols), Grid(), "periodic", np.dtype(float), _TOLERANCE)
     if stage.band_dtype.kind == "c" or bank.channel_count != math.prod(bank.decimation):
         return False
-    noise = np.random.default_rng(0).normal(size=(bank.channel_count, *stage.band_shapes[0]))
-    return bool(abs(np.sum(_synthesised(stage, list(noise)) ** 2) - np.sum(noise**2)) < 1e-5 * np.sqrt(noise.size))
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(4):
+        noise = random.normal(size=(bank.channel_count, *stage.band_shapes[0]))
+        ratios.append(np.sum(_synthesised(stage, list(noise)) ** 2) / np.sum(noise**2))
+        # Errors of both signs cancel in one draw, but then the draws differ by their size over √n.
+        if not (abs(ratios[-1] - 1) < 3e-4 and np.ptp(ratios) * np.sqrt(noise.size) < 3e-3):
+            return False
+        if abs(ratios[0] - 1) < 1e-9:
+            break
+    return True
 
 
 @lru_cache(maxsize=256)

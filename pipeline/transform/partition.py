@@ -46,7 +46,7 @@ class BandInfo:
 
     grid: Grid = field(repr=False)
 
-    edge_variance: InitVar[Callable[[], float]] = partial(float, "nan")
+    edge_variance: InitVar[Callable[[], float]] = lambda: math.nan
 
     def __post_init__(self, edge_variance: Callable[[], float]) -> None:
         vars(self)["_edge_variance"] = edge_variance

@@ -43,6 +43,13 @@ def test_noise_gain_is_the_norm_of_the_analysis_filter(bank):
     assert bands.info(key).noise_gain == gain
 
 
+@pytest.mark.parametrize("bits", [6, 9, 12, 16])
+def test_rounded_taps_count_as_orthonormal_only_where_that_is_nearly_true(bits):
+    bands = decompose(np.zeros((32, 32)), load_bank("pfb").rounded(bits), 1, "periodic")
+    for key, gain in list(synthesis_gains(bands.plan).items())[::5]:
+        assert gain == pytest.approx(np.sum(basis(bands, key, (4, 4)) ** 2), rel=1e-3)
+
+
 def test_a_signal_has_gains_and_positions():
     bands = decompose(np.zeros(64), "cdf53", 1)
     assert synthesis_gains(bands.plan) == pytest.approx({(1, 0): 0.75, (1, 1): 1.4375})
