@@ -25,7 +25,7 @@ CELL = 2**_OCTAVES
 NEAR = (1 + _SWEEPS) * CELL
 """How far a filled sample depends on single pixels: at each scale, interpolation and each sweep reach one square."""
 
-FAR = 64 * CELL
+FAR = 1024 - NEAR
 """How far it depends on the means of cells. It is bounded so that a lazy tile does not depend on the whole image."""
 
 # Widths in cells. A wider Gaussian has so little weight that it counts only where the narrower ones have died away.

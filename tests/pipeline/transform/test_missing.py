@@ -41,7 +41,7 @@ def test_a_deep_hole_is_filled_alike_in_any_window_and_any_chunks(rng):
     image = rng.uniform(50, 60, (40, 2400))
     image[:, 100:2300] = np.nan
     filled = fill_missing(image)
-    assert filled[:, :1050].min() > 50 and filled.max() < 60 and not filled[:, 1195:1205].any()
+    assert filled[:, :1000].min() > 50 and filled.max() < 60 and not filled[:, 1195:1205].any()
     for window in (np.s_[3:30, 90:130], np.s_[:, 1001:1333], np.s_[39:, 2000:]):
         np.testing.assert_allclose(Filled(image)[window], filled[window], atol=1e-9)
     lazy = decompose(da.from_array(image, (25, 333)), "cdf97", 0)
