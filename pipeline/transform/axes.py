@@ -15,7 +15,7 @@ import numpy as np
 from subband.filters.coefficients import whole_number
 from subband.pipeline.transform.readers import Box, Order, inverse_order, reorder
 
-_USUAL_CHANNELS = 4
+USUAL_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def _axis_number(argument: str, axis: Any, ndim: int, names: tuple[Hashable, ...
 
 def _warn_of_stack(shape: tuple[int, ...]) -> None:
     rows, cols, channels = shape
-    if channels > _USUAL_CHANNELS and 2 * channels >= min(rows, cols):
+    if channels > USUAL_CHANNELS and 2 * channels >= min(rows, cols):
         # The warning belongs to the first caller outside this package, however deep the call went.
         frame, level = sys._getframe(), 1
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("subband."):

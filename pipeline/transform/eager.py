@@ -11,7 +11,7 @@ import numpy as np
 from subband.filters.bank import Synthesis
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.fill import fill_missing, within
-from subband.pipeline.transform.missing import Missing, SampleLimit, missing_flags, no_flags, restore_missing
+from subband.pipeline.transform.missing import Missing, SampleLimit, missing_flags, no_flags, require_finite, restore_missing
 from subband.pipeline.transform.plan import Path, Plan
 from subband.pipeline.transform.readers import read, to_samples
 from subband.pipeline.transform.stage import Region, Sliceable, Stage, allocate, cuts, regions
@@ -70,6 +70,11 @@ def synthesise(
     return samples
 
 
+def read_band(band: Sliceable) -> np.ndarray:
+    """A whole band. One that is read from a store is checked, since a lost chunk reads as NaN."""
+    return band if isinstance(band, np.ndarray) else require_finite(read(band), "subbands")
+
+
 @dataclass(frozen=True)
 class InMemory:
     """The back end for NumPy arrays. It reads a reader whole. `dtype` is that of a reconstructed image."""
@@ -85,13 +90,13 @@ class InMemory:
         return np.asarray(block), Missing.of(block, no_flags(block.shape)) if np.ma.isMaskedArray(block) else None
 
     def copy(self, image: Any) -> np.ndarray:
-        return np.array(read(image), self.plan.nodes[()].dtype)
+        return np.array(read_band(image), self.plan.nodes[()].dtype)
 
     def analyse(self, path: Path, stage: Stage, source: Any) -> list[np.ndarray]:
         return analyse(stage, source, whole(stage), self.axes.planes)
 
     def synthesise(self, path: Path, stage: Stage, bands: Sequence[Any], synthesis: Synthesis) -> np.ndarray:
-        return synthesise(stage, [read(band) for band in bands], whole(stage), self.axes.planes, synthesis)
+        return synthesise(stage, [read_band(band) for band in bands], whole(stage), self.axes.planes, synthesis)
 
     def restore(self, image: Any, missing: Missing | None) -> np.ndarray:
         samples = image if self.dtype is None else to_samples(image, self.dtype)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,9 +17,9 @@ from numpy.typing import DTypeLike
 from subband.filters.bank import Synthesis
 from subband.filters.catalogue import BankLike
 from subband.pipeline.transform import multilevel
-from subband.pipeline.transform.axes import Axes, take_array, unwrap, working_precision
+from subband.pipeline.transform.axes import USUAL_CHANNELS, Axes, take_array, unwrap, working_precision
 from subband.pipeline.transform.bands import Bands
-from subband.pipeline.transform.eager import InMemory
+from subband.pipeline.transform.eager import InMemory, read_band
 from subband.pipeline.transform.missing import Restored, missing_flags, restore_missing
 from subband.pipeline.transform.on_disk import OnDisk, band_name, store_flags
 from subband.pipeline.transform.partial import PartialImage, Window
@@ -39,7 +40,10 @@ _Folder = str | os.PathLike[str]
 
 def is_large(image: Axes | int) -> bool:
     """Whether an image with these axes, or with this number of pixels, is worked on from disk."""
-    return (image.pixel_count if isinstance(image, Axes) else image) > LARGE_PIXELS
+    if isinstance(image, Axes):
+        # A cube of many spectral bands can have few pixels and still not fit.
+        image = max(image.pixel_count, math.prod(image.shape) // USUAL_CHANNELS)
+    return image > LARGE_PIXELS
 
 
 def _taken(pixels: Any, axes: Axes | None) -> tuple[Any, Axes]:
@@ -133,7 +137,7 @@ class Workspace:
         if not (self.tile and plan.stages and bands):
             return _done(multilevel.synthesise(bands, synthesis, InMemory(plan, axes, kind)), advance)
         steps = {key: plan.stages[path[:-1]].bank.decimation for key, path in plan.bands.items()}
-        tiled = bands.replace({key: self._tiled(band, axes, steps[key]) for key, band in bands.items()})
+        tiled = bands.replace({key: self._tiled(read_band(band), axes, steps[key]) for key, band in bands.items()})
         tiled.missing = None
         image = axes.inward(multilevel.reconstruct(tiled, synthesis).compute())
         return _done(axes.outward(InMemory(plan, axes, kind).restore(image, bands.missing)), advance)

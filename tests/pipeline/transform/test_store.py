@@ -186,10 +186,12 @@ def test_damage_is_an_error_and_never_zeros(saved, damage, message):
 
 
 def test_a_chunk_lost_after_opening_is_an_error_too(saved):
-    bands = load_bands(saved, lazy=True)
+    bands, stored = load_bands(saved, lazy=True), open_store(saved)
     (saved / "level1_channel1" / "c.0.0.0").unlink()
     with pytest.raises(ValueError, match="NaN"):
         bands.compute()
+    with pytest.raises(ValueError, match="NaN"):
+        Workspace().reconstruct(stored.bands)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ def test_large_images_go_to_disk_and_leave_nothing(tmp_path, monkeypatch, rng):
     monkeypatch.setattr(workspace, "LARGE_PIXELS", 1000)
     with open_workspace(Axes.named((30, 30, 3), "YXS"), tmp_path) as space:
         assert not space.on_disk
+    assert workspace.is_large(Axes.named((20, 20, 30), "YXS"))
     stack, axes = rng.random((3, 30, 30)), Axes.named((3, 30, 30), "ZYX")
     with open_workspace(axes, tmp_path) as space:
         held = space.hold(stack, axes)
