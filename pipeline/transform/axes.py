@@ -14,6 +14,7 @@ import numpy as np
 
 from subband.filters.coefficients import whole_number
 from subband.pipeline.transform.readers import Box, Order, inverse_order, reorder
+from subband.pipeline.transform.readers import is_lazy as is_lazy
 
 USUAL_CHANNELS = 4
 
@@ -99,11 +100,6 @@ class Axes:
 def _is_xarray(array: Any, *kinds: str) -> bool:
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(array, tuple(getattr(xarray, kind) for kind in kinds))
-
-
-def is_lazy(array: Any) -> bool:
-    """Whether an unwrapped array is a dask array."""
-    return hasattr(array, "__dask_graph__")
 
 
 def unwrap(array: Any) -> Any:

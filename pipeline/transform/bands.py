@@ -253,9 +253,9 @@ class Bands(BandArithmetic, MutableMapping[Key, Any]):
         self._arrays[key] = array
 
     def _constant(self, key: Key, value: complex) -> Any:
-        if not np.isfinite(value):
-            raise ValueError(f"band {key} cannot be set to {value}, which would spread over the image")
         zeros, old = self.zeros(key), self._arrays.get(key)
+        if not abs(value) <= float(np.finfo(zeros.dtype).max):
+            raise ValueError(f"band {key} cannot be set to {value}, which is not finite in {zeros.dtype}")
         return np.full_like(old if is_lazy(old) else zeros, value, zeros.dtype)
 
     def __delitem__(self, key: Key) -> None:

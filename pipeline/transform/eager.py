@@ -11,7 +11,14 @@ import numpy as np
 from subband.filters.bank import Synthesis
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.fill import fill_missing, within
-from subband.pipeline.transform.missing import Missing, SampleLimit, missing_flags, no_flags, require_finite, restore_missing
+from subband.pipeline.transform.missing import (
+    Missing,
+    SampleLimit,
+    missing_flags,
+    no_flags,
+    require_finite,
+    restore_missing,
+)
 from subband.pipeline.transform.plan import Path, Plan
 from subband.pipeline.transform.readers import read, to_samples
 from subband.pipeline.transform.stage import Region, Sliceable, Stage, allocate, cuts, regions

@@ -16,9 +16,16 @@ Box = tuple[slice, ...]
 """A slice for each axis, with a start and a stop inside the array and no step."""
 
 
+def is_lazy(array: Any) -> bool:
+    """Whether an array that is not wrapped in xarray is a dask array."""
+    return hasattr(array, "__dask_graph__")
+
+
 def read(source: Sliceable, box: Box | None = None) -> np.ndarray:
     """A window of `source`, by default all of it, as a plain array or a masked one."""
-    block = np.asanyarray(source[(slice(None),) * len(source.shape) if box is None else box])
+    block = source[(slice(None),) * len(source.shape) if box is None else box]
+    # Converting a dask array would drop its mask.
+    block = np.asanyarray(block.compute() if is_lazy(block) else block)
     return block if np.ma.isMaskedArray(block) else np.asarray(block)
 
 
@@ -90,7 +97,7 @@ def reorder(source: Sliceable, order: Order) -> Any:
         return source
     if isinstance(source, _Reordered) and order == inverse_order(source.order, len(source.source.shape)):
         return source.source
-    if not (isinstance(source, np.ndarray) or hasattr(source, "__dask_graph__")):
+    if not (isinstance(source, np.ndarray) or is_lazy(source)):
         return _Reordered(source, order)
     kept: Sequence[int] = [axis for axis in order if axis is not None]
     dropped = [axis for axis in range(ndim) if axis not in kept]

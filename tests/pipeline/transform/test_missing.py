@@ -2,8 +2,17 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from subband.pipeline import coding_gain_db, decompose, load_bands, reconstruct, save_bands
+from subband.pipeline import (
+    coding_gain_db,
+    decompose,
+    load_bands,
+    reconstruct,
+    save_bands,
+    to_hexagonal,
+    to_rectangular,
+)
 from subband.pipeline.transform.fill import Filled, fill_missing
+from subband.pipeline.transform.workspace import Workspace
 
 
 def holes(shape, rng):
@@ -75,6 +84,17 @@ def test_a_lazy_image_without_holes_ends_with_no_mask(tmp_path):
     bands = decompose(da.ones((20, 20)), "cdf97", 1)
     save_bands(bands, tmp_path / "b")
     assert bands.compute().mask is None and load_bands(tmp_path / "b").mask is None
+
+
+def test_a_lazy_mask_holds_where_the_array_is_read_in_windows(tmp_path, rng):
+    mask = holes((30, 40), rng)
+    image = da.ma.masked_equal(da.from_array(np.where(mask, -9999, 10), 25), -9999)
+    assert abs(Workspace(tmp_path).decompose(image, "cdf97", 1)[1, 1][:]).max() < 1e-9
+    samples = to_hexagonal(image)
+    np.testing.assert_array_equal(samples.mask[::2], mask[::2, ::2])
+    for result in (samples, to_rectangular(samples)):
+        assert result.mask.mean() == pytest.approx(mask.mean(), abs=0.02)
+        np.testing.assert_allclose(result.data, 10, atol=1e-6)
 
 
 def test_masked_chunks_that_were_not_declared_are_refused():
