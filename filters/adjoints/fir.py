@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from subband.filters.adjoints.probing import Arrays, LinearMap, WindowMap
-from subband.filters.families.fir.planar import PlanarFir, _analysis, _synthesis
+from subband.filters.families.fir.planar import PlanarFir, analysis_pass, synthesis_pass
 from subband.filters.kernels.compilation import bare_kernel
 from subband.filters.kernels.fir import Sums
 
@@ -24,9 +24,9 @@ def _spread_rows(buffer: np.ndarray, sums: Sums, phase: int, phases: int, sample
 def fir_adjoint(bank: PlanarFir, window: WindowMap) -> LinearMap:
     band_shape, dtype = window.band_shapes[0], np.dtype(float)
     if window.inverse:
-        shape, steps = band_shape, _synthesis(bank, "exact", band_shape, (0, 0), window.shape, dtype)
+        shape, steps = band_shape, synthesis_pass(bank, "exact", band_shape, (0, 0), window.shape, dtype)
     else:
-        shape, steps = window.shape, _analysis(bank, window.shape, (0, 0), band_shape, dtype)
+        shape, steps = window.shape, analysis_pass(bank, window.shape, (0, 0), band_shape, dtype)
     origins = [(e.rows[:, None] * shape[1] + e.cols[e.rows % len(e.cols)]).ravel() for e in steps.extensions]
 
     def adjoint(arrays: Arrays) -> Arrays:
