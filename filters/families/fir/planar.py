@@ -245,6 +245,3 @@ def synthesis_pass(
     starts = (outputs // down - outputs[0] // down) * count * width
     sums = Sums(starts, outputs % bank.period[0], table.bounds, offsets, table.weights)
     return Pass(extensions, [sums], count, width, across, skip)
-
-
-_analysis, _synthesis = analysis_pass, synthesis_pass
