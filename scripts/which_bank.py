@@ -52,12 +52,13 @@ def kinds(root: Path) -> dict[str, tuple[Images, Images]]:
 def row(kind: str, fitted: Images, measured: Images, presets: list[str]) -> str:
     target, fit = make_target(None, None), fit_bank("auto", fitted)
     samples = [Sample(name, pixels, pixels.shape[:2]) for name, pixels in measured.items()]
-    references = [target.points(sample, fit.unfitted) for sample in samples]
+    references = [list(target.points(sample, fit.unfitted)) for sample in samples]
 
     def change(bank: Scheme) -> float:
         if bank == fit.unfitted:
             return 0.0
-        changes = [target.change(ref, target.points(each, bank)) for each, ref in zip(samples, references, strict=True)]
+        curves = (list(target.points(sample, bank)) for sample in samples)
+        changes = list(map(target.change, references, curves))
         if None in changes:
             raise ValueError(f"{kind}: the curves of {bank.name} and cdf97 do not overlap on every image")
         return mean(change for change in changes if change is not None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,12 +40,16 @@ def fit(
     seconds: Annotated[float | None, typer.Option(metavar="S", help="Stop after about this long.")] = None,
 ) -> None:
     """Find the bank that makes the smallest files of your images. Ctrl-C keeps the best so far."""
+    start = time.monotonic()
     from subband.pipeline.fitting.fit import fit_bank
 
     check_design_path(out)
     _refuse_other_file(out)
     rates: list[float] | None = split_numbers("--bpp", bpp) if bpp else None
     names = split_names(families) if families else None
+    if seconds is not None and seconds > 0:
+        # The imports have taken some of it.
+        seconds = max(seconds - (time.monotonic() - start), 1e-3)
     result = fit_bank("auto", inputs, bpp=rates, max_error=max_error, families=names, seconds=seconds, progress=stages)
     if result.bank != result.unfitted:
         result.bank.name = out.stem

@@ -42,6 +42,7 @@ class AutoFitter(Fitter):
         self.families = families
         self.search: search.Search | None = None
         self.coded: dict[Structure, Candidate] = {}
+        self.complete = False
         sides = [(min(sample.whole), min(*sample.whole, 512)) for sample in division.fitted]
         self.more_octaves = round(median(math.log2(whole / window) for whole, window in sides))
 
@@ -56,6 +57,7 @@ class AutoFitter(Fitter):
                 self.coded[structure] = self.choice.code(candidate.bank, candidate.description, step)
         self._refine()
         self.measure(self._ranked()[: 1 + _RUNNERS_UP])
+        self.complete = not self.clock.ran_out
 
     def _candidate(self, structure: Structure) -> Candidate:
         bank = build(structure, self.more_octaves)
@@ -129,11 +131,17 @@ class AutoFitter(Fitter):
         changes = [*first.fitted.values(), *first.held_out.values()]
         if fitted_change(first) > -LEAST_SAVING:
             reason = f"none saved {LEAST_SAVING:g}% on the fitted images"
+        elif first.change is None and self.complete:
+            reason = "the best on the fitted images could not be checked on the held-out ones"
         elif first.change is not None and first.change > -_LEAST_ON_EACH:
             reason = "the best on the fitted images saved nothing on the held-out ones"
         elif not is_reliable(changes):
             reason = "the saving of the best was too small or too uneven over the images"
         else:
             wins = sum(change < 0 for change in changes)
-            return first, ranked[1:], f"It beat cdf97 on {wins} of the {len(changes)} images that it coded."
+            return (
+                first,
+                ranked[1:],
+                f"It beat cdf97 on {wins} of the {len(changes)} image{'s' * (len(changes) > 1)} coded.",
+            )
         return plain, ranked, f"Nothing reliably beats cdf97, so that is the result: {reason}."

@@ -21,19 +21,19 @@ class Step:
     """To be called before each piece of a stage's work. Once the stage's time is up, the call leaves the stage."""
 
     advance: Callable[[float], None]
-    left: int
+    left: float
     end: float
     refused: bool = False
 
-    def allowed(self) -> bool:
+    def allowed(self, share: float = 1) -> bool:
         """The same as a call, for work that would rather wind up by itself: whether there is time for another piece."""
         self.refused = time.monotonic() >= self.end
-        self.left -= 1
-        self.advance(float(self.left > 0))
+        self.left -= share
+        self.advance(share * (self.left > 0))
         return not self.refused
 
-    def __call__(self) -> None:
-        if not self.allowed():
+    def __call__(self, share: float = 1) -> None:
+        if not self.allowed(share):
             raise _OutOfTime
 
 

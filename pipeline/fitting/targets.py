@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -50,7 +50,7 @@ class Target(ABC):
         """The bits of a real file at one of those steps, and the bits that its error is worth."""
 
     @abstractmethod
-    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Iterator[Point]:
         """The real files that `change` compares. They may take the steps of `like`, which saves searching for them."""
 
     @abstractmethod
@@ -81,16 +81,16 @@ class Rates(Target):
         size, error = encoder.measure(step)
         return 8 * size, error * sample.known_count / (ERROR_PER_BIT * step**2)
 
-    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
-        points: list[Point] = []
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Iterator[Point]:
         settings: list[dict[str, Any]] = [{"step": point.step} for point in like if point.step]
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
             for setting in settings if len(settings) == len(self.bpp) else [{"bpp": rate} for rate in self.bpp]:
                 # The smallest file of a tiny image can be over the lowest rates.
-                with suppress(ValueError):
+                try:
                     coded = encoder.encode(**setting)
-                    points.append(Point(len(coded.data), sample.quality_db(encoder.decoded(coded)), coded.step))
-        return points
+                except ValueError:
+                    continue
+                yield Point(len(coded.data), sample.quality_db(encoder.decoded(coded)), coded.step)
 
     def change(self, reference: Points, points: Points) -> float | None:
         delta = bd_rate(*([point[:2] for point in curve] for curve in (reference, points)))
@@ -116,9 +116,9 @@ class Bound(Target):
     def cost(self, encoder: Encoder, sample: Sample, step: float) -> tuple[float, float]:
         return 8 * len(encoder.encode(max_error=self._on(sample)).data), 0
 
-    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Points:
+    def points(self, sample: Sample, bank: Scheme, like: Points = ()) -> Iterator[Point]:
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
-            return [Point(len(encoder.encode(max_error=self._on(sample)).data))]
+            yield Point(len(encoder.encode(max_error=self._on(sample)).data))
 
     def change(self, reference: Points, points: Points) -> float | None:
         return 100 * (points[0].size / reference[0].size - 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from subband.filters.bank import Scheme
 from subband.pipeline.coding.estimate import RateCurve
 from subband.pipeline.coding.v2.encoder import Encoder
+from subband.pipeline.fitting.clock import Step
 from subband.pipeline.fitting.samples import Sample
 from subband.pipeline.fitting.targets import Points, Target
 from subband.pipeline.transform.multilevel import decompose
@@ -88,7 +89,7 @@ class Choice:
         with Encoder(sample.pixels, bank=bank, channel_axis=sample.channel_axis) as encoder:
             return np.array([self.target.cost(encoder, sample, step) for step in steps])
 
-    def code(self, bank: Scheme, description: str, step: Callable[[], None]) -> Candidate:
+    def code(self, bank: Scheme, description: str, step: Step) -> Candidate:
         """Code every sample with a bank, calling `step` before each."""
         candidate = Candidate(bank, description)
         for sample, steps in self.trials:
@@ -111,29 +112,35 @@ class HeldOut:
         self._references: dict[Sample, Points] = {}
         self._first: dict[Sample, Points] = {}
 
-    def _change(self, sample: Sample, bank: Scheme) -> float | None:
+    def _change(self, sample: Sample, bank: Scheme, step: Step) -> float | None:
+        def coded(bank: Scheme, like: Points = ()) -> Points:
+            points = []
+            for point in self.target.points(sample, bank, like):
+                points.append(point)
+                step(0)
+            return points
+
+        step()
         if sample not in self._references:
-            self._references[sample] = self.target.points(sample, self.reference)
-        points = self.target.points(sample, bank, self._first.get(sample, ()))
+            self._references[sample] = coded(self.reference)
+        points = coded(bank, self._first.get(sample, ()))
         self._first.setdefault(sample, points)
         return self.target.change(self._references[sample], points)
 
-    def measure(self, candidate: Candidate, step: Callable[[], None]) -> None:
+    def measure(self, candidate: Candidate, step: Step) -> None:
         """Fill in a candidate's changes and their interval, calling `step` before each sample."""
         for sample in self.samples:
-            step()
-            if (change := self._change(sample, candidate.bank)) is not None:
+            if (change := self._change(sample, candidate.bank, step)) is not None:
                 candidate.held_out[sample.name] = change
                 self._set_interval(candidate, list(candidate.held_out.values()))
 
-    def measure_quarters(self, candidate: Candidate, step: Callable[[], None]) -> None:
+    def measure_quarters(self, candidate: Candidate, step: Step) -> None:
         """Give a candidate that has one change an interval, from the scatter among that sample's quarters."""
         if len(candidate.held_out) != 1:
             return
         sample, changes = next(each for each in self.samples if each.name in candidate.held_out), []
         for quarter in (quarter for half in sample.halves() for quarter in half.halves()):
-            step()
-            changes.append(self._change(quarter, candidate.bank))
+            changes.append(self._change(quarter, candidate.bank, step))
         self._set_interval(candidate, [change for change in changes if change is not None])
 
     @staticmethod
