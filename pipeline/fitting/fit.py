@@ -78,7 +78,7 @@ def fit_bank(
     Examples
     --------
     >>> from subband.datasets.synthetic import seismic_section
-    >>> images = {f"section {seed}": seismic_section((128, 128), seed) for seed in range(2)}
+    >>> images = {f"section {seed}": seismic_section((48, 128), seed) for seed in range(2)}
     >>> fit = fit_bank("auto", images, families="pfb", max_error=8)
     >>> fit.held_out, fit.chosen.change < 0
     (['section 1'], True)

@@ -58,7 +58,7 @@ class Search:
     def run(self, step: Callable[[], None]) -> None:
         """Search, calling `step` before each trial. What is in `changes` stays good if that raises."""
         self._step, parts = step, basic_parts(self.families)
-        firsts: dict[Structure, float] = {(part,): self._try((part,)) for part in parts}
+        firsts: dict[Structure, float] = {(part,): self._try((part,)) for part in parts if self._fits((), part)}
         if best := min((start for start in firsts if start[0].axes), key=firsts.__getitem__, default=None):
             best = self._climb((), best[0])
             firsts[best] = self._try(best)
@@ -96,7 +96,7 @@ class Search:
             while moved and self._is_promising(tried[part]):
                 moved = False
                 for other in polyphase_neighbours(part, fine):
-                    if other not in tried and len(tried) < limit:
+                    if other not in tried and len(tried) < limit and self._fits(start, other):
                         tried[other] = self._try((*start, other))
                         if moved := tried[other] < tried[part] - 0.1:
                             part = other

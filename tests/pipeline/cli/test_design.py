@@ -66,7 +66,7 @@ def test_a_fit_reports_unseen_images_and_goes_on_past_a_bad_file(subband, tmp_pa
 
 
 def test_fit_writes_the_best_bank_and_says_how_it_did(subband, tmp_path):
-    iio.imwrite("a.png", seismic_section((96, 192)))
+    iio.imwrite("a.png", seismic_section((48, 192)))
     status, text = subband("fit a.png --families pfb --max-error 3%")
     bank = load_bank("best.json")
     assert (status, bank.name, {each.family for each in bank.banks()}) == (0, "best", {"pfb"})

@@ -15,11 +15,11 @@ from subband.pipeline.fitting.search import Search
 from subband.pipeline.fitting.structures import FAMILIES, build
 from subband.pipeline.fitting.targets import make_target
 
-SECTIONS = [seismic_section((96, 128), seed) for seed in range(5)]
+SECTIONS = [seismic_section((48, 96), seed) for seed in range(5)]
 MIXED = {
     "bytes": SECTIONS[0],
     "floats": SECTIONS[1] * np.float32(1e-6),
-    "holed": np.where(np.arange(128) < 20, np.nan, SECTIONS[2]),
+    "holed": np.where(np.arange(96) < 20, np.nan, SECTIONS[2]),
     "colour": np.dstack([SECTIONS[3]] * 3),
     "words": SECTIONS[4].astype(np.int16) * 50 - 4000,
 }
@@ -95,9 +95,9 @@ def test_a_narrow_range_of_rates_is_widened():
 
 
 def test_the_search_gives_each_axis_its_own_channels_and_costs_the_trees_that_it_builds():
-    generator, rows = np.random.default_rng(0), np.arange(256)[:, None]
-    # Long waves down the columns, which change abruptly every few columns.
-    rates, phases = np.repeat(generator.uniform(0.3, 2.8, (2, 1, 32)), 4, axis=2)
+    generator, rows = np.random.default_rng(0), np.arange(128)[:, None]
+    # Long waves down the columns, which change abruptly from one column to the next.
+    rates, phases = generator.uniform(0.3, 2.8, (2, 1, 72))
     image = (20 * np.sin(rates * rows + 9 * phases)).astype(np.float32)
     search = Search([image], [1e-3], FAMILIES)
     search.run(lambda: None)
