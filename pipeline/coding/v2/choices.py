@@ -43,7 +43,7 @@ def lossless_may_win(image: Image, lossy: Header, size: float) -> bool:
     survey = image.survey
     if survey.known_count <= _ALWAYS_COMPARED or lossy.step * lossy.sample_map.spacing < 2 * survey.gap:
         return True
-    return 8 * size > survey.known_count * survey.rough_bits * (0.03 if survey.predictable else 0.8)
+    return 8 * size > survey.known_count * survey.rough_bits * min(0.8, 2 * survey.unpredicted)
 
 
 def finest_code(header: Header) -> int:

@@ -30,7 +30,7 @@ from subband.pipeline.transform.stage import BOUNDARIES, Boundary
 from subband.pipeline.transform.workspace import open_workspace
 from subband.text import check_choice
 
-_RATE_SLACK, _ERROR_SLACK = 0.009, 0.007
+_RATE_SLACK, _ERROR_SLACK = 0.0097, 0.007
 
 
 @dataclass(frozen=True)

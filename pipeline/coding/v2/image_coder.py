@@ -32,6 +32,7 @@ from subband.pipeline.transform.workspace import Workspace, is_large
 Result = TypeVar("Result")
 
 _MOST_KEPT_SAMPLES = 1 << 23
+_LAYER_BYTES = 5
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,12 @@ class ImageCoder:
 
     @cached_property
     def estimate(self) -> search.Estimate:
-        return search.Estimate(np.sum(self._each(GroupCoder.histogram, repeat(self.header)), axis=0))
+        counts = np.sum(self._each(GroupCoder.histogram, repeat(self.header)), axis=0)
+        tiles = self.header.tiling.tile_count * len(self._boxes)
+        parts = [] if self.header.correction_spacing else [tile.parts for group in self._fixed_parts for tile in group]
+        fixed = sum(len(part) for sections in (self._annotations, *parts) for part in sections.values())
+        fixed += len(write_header(self.header)) + _LAYER_BYTES * (2 + tiles * len(self.header.layer_ends))
+        return search.Estimate(counts, fixed)
 
     @cached_property
     def round_off(self) -> float:

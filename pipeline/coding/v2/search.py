@@ -14,30 +14,54 @@ from subband.pipeline.coding.v2.header import STEP_UNITS, code_of, step_of
 
 Result = TypeVar("Result")
 
-_BINS_PER_OCTAVE = 8
-_OCTAVES = 96
+_RUN = 4
+# Dropping these bits of a float32 leaves its exponent and three bits more: eight bins to an octave.
+_BIN_SHIFT = 20
+_BINS = 255 << 3
+
+# Reverse water-filling, with constants fitted to real files of 23 images under five banks, at 0.2 to 2.5 bits a pixel.
+# Energies are in squared steps.
+_BITS_PER_OCTAVE, _SMALLEST_CODED = 0.45, 1 / 32
+_ERROR_GAIN, _LARGEST_ERROR = 1.1, 0.0486
+# Where the estimate is off by some factor, its slope is off by about this power of that factor.
+_SLOPE_SHARE = 0.6
+
 _MOST_PASSES = 40
 
 
 def histogram(layout: TileLayout, coefficients: np.ndarray) -> np.ndarray:
-    """Counts of magnitudes in logarithmic bins from 2⁻⁴⁰ up."""
-    bins = (np.log2(np.maximum(abs(coefficients), 2.0**-40), dtype=np.float32) + 40) * _BINS_PER_OCTAVE
-    return np.bincount(bins.astype(np.intp), minlength=_OCTAVES * _BINS_PER_OCTAVE)
+    """Counts of a tile's coefficients by the mean energy of the short run that each lies in, in logarithmic bins."""
+    values = coefficients.astype(np.float32)
+    # The coder predicts the lowpass from its neighbours.
+    lowpass = layout.views(values, 0)
+    lowpass[:, 1:] = np.diff(lowpass, axis=1)
+    lowpass[:, :, 1:] -= lowpass[:, :, :-1] / 2
+    squares = np.square(values, out=values)[: len(values) // _RUN * _RUN]
+    energies = sum((squares[start::_RUN] for start in range(1, _RUN)), squares[::_RUN]) / np.float32(_RUN)
+    return _RUN * np.bincount(energies.view(np.uint32) >> _BIN_SHIFT, minlength=_BINS)[:_BINS]
 
 
 class Estimate:
-    def __init__(self, counts: np.ndarray) -> None:
-        self._counts = counts
-        self._sizes = 2 ** ((np.arange(len(counts)) + 0.5) / _BINS_PER_OCTAVE - 40)
-        largest = code_of(max(self._sizes[np.flatnonzero(counts)[-1]], 1))
-        self.useful_codes = range(largest - 36 * STEP_UNITS, largest + 3 * STEP_UNITS)
+    """The size and the error at any step, mostly to within a tenth. A search corrects it by what each pass measures."""
+
+    def __init__(self, counts: np.ndarray, fixed_bytes: int) -> None:
+        bins = np.flatnonzero(counts)
+        self._counts, self._fixed_bytes = counts[bins], fixed_bytes
+        self._energies = (bins << _BIN_SHIFT | 1 << _BIN_SHIFT - 1).astype(np.uint32).view(np.float32).astype(float)
+        largest = code_of(math.sqrt(self._energies.max(initial=1)))
+        self.useful_codes = range(largest - 36 * STEP_UNITS, largest + 8 * STEP_UNITS)
+        """From the finest step that the transform's precision can serve to one that leaves only zeros."""
+
+    def coded_share(self, step: float) -> float:
+        """The share of the coefficients that are large enough to take bits."""
+        return float(self._counts @ (self._energies > _SMALLEST_CODED * step**2) / self._counts.sum())
 
     def bytes(self, code: float) -> float:
-        return float(self._counts @ np.log2(1 + (2.3 * self._sizes / step_of(code)) ** 3)) * 0.68 / 8 + 24
+        octaves = np.log2(np.maximum(self._energies / (_SMALLEST_CODED * step_of(code) ** 2), 1))
+        return float(self._counts @ octaves) * _BITS_PER_OCTAVE / 8 + self._fixed_bytes
 
     def squared_error(self, code: float) -> float:
-        squares = (self._sizes / step_of(code)) ** 2
-        return float(self._counts @ (squares / (1 + squares / 0.13))) * step_of(code) ** 2 + 1e-200
+        return float(self._counts @ np.minimum(self._energies, _LARGEST_ERROR * step_of(code) ** 2)) * _ERROR_GAIN
 
 
 def search_step(
@@ -52,15 +76,19 @@ def search_step(
     `trial(code)` gives a measure and a result. The measure grows, roughly, along `codes`, and `estimate` predicts it.
     The search ends at the first measure within the share `slack` of the limit.
     """
-    aim = math.log(limit * (1 - 0.45 * slack))
+    aim = math.log(limit * (1 - slack / 2))
     below, above = -1, len(codes)
     best: tuple[float, Result] | None = None
     misses: list[tuple[float, float]] = []
     tried = set()
     for attempt in range(_MOST_PASSES):
         if above - below > 1:
-            wanted = aim - (misses[-1][1] - misses[-1][0] if misses else 0)
-            if len(misses) > 1 and abs(misses[-1][0] - misses[-2][0]) > 1e-4:
+            wanted = aim
+            if misses:
+                x1, y1 = misses[-1]
+                wanted = x1 + (aim - y1) * math.exp((1 - _SLOPE_SHARE) * min(max(y1 - x1, -1), 1))
+            # Sizes are noisy, so two passes tell the slope only if they are well apart.
+            if len(misses) > 1 and abs(misses[-1][0] - misses[-2][0]) > 3 * slack:
                 (x0, y0), (x1, y1) = misses[-2:]
                 wanted = x1 + (aim - y1) / min(max((y1 - y0) / (x1 - x0), 0.3), 3)
             place = bisect_left(codes, math.exp(wanted), below + 1, above - 1, key=estimate)

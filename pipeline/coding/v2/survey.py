@@ -74,9 +74,9 @@ class Survey:
     gap: float
     """The usual distance between neighbouring values."""
     rough_bits: float
-    """Fewer bits a sample than lossless coding takes, unless the image is `predictable`."""
-    predictable: bool
-    """Whether most samples follow exactly from their neighbours, as in a drawing."""
+    """The mean logarithm of the residual of a plain predictor, in units of `gap`."""
+    unpredicted: float
+    """The share of the samples that do not follow exactly from their neighbours. It is small in a drawing."""
 
     @staticmethod
     def of(pixels: Sliceable, tiling: Tiling) -> Survey:
@@ -107,7 +107,7 @@ def _may_have_outliers(distinct: np.ndarray, full_range: ValueRange) -> bool:
     return bool((full_range[1] / 2 - full_range[0] / 2) / _OUTLIER_GAP > inner)
 
 
-def _texture(sampled: list[np.ndarray], distinct: np.ndarray, value_range: ValueRange) -> tuple[float, float, bool]:
+def _texture(sampled: list[np.ndarray], distinct: np.ndarray, value_range: ValueRange) -> tuple[float, float, float]:
     residuals = []
     with np.errstate(all="ignore"):
         for pairs in sampled:
@@ -117,9 +117,9 @@ def _texture(sampled: list[np.ndarray], distinct: np.ndarray, value_range: Value
             residuals.append(abs(own[np.isfinite(own)]))
         gaps, residual = np.diff(distinct[is_ordinary(distinct, value_range)]), np.concatenate(residuals)
         if not (len(gaps) and len(residual)):
-            return 0.0, 0.0, True
+            return 0.0, 0.0, 0.0
         gap = float(np.partition(gaps, len(gaps) // 2)[len(gaps) // 2])
-        return gap, float(np.log2(1 + residual / gap).mean()), bool(np.mean(residual < gap / 2) > 0.5)
+        return gap, float(np.log2(1 + residual / gap).mean()), float(np.mean(residual > gap / 2))
 
 
 def _lowest_bit(samples: np.ndarray) -> float:
