@@ -26,7 +26,7 @@ _FINALISTS = 2
 # The estimate errs by a few per cent of a file, so a bank that it puts no further behind than this may yet win.
 _DOUBT = 0.01
 
-_ALWAYS_COMPARED = 1 << 12
+_ALWAYS_COMPARED, _FEW_VALUES = 1 << 12, 32
 
 
 def takes_postfilter(header: Header) -> bool:
@@ -41,9 +41,11 @@ def lossless_depths(image: Image, auto: bool) -> list[int | None]:
 def lossless_may_win(image: Image, lossy: Header, size: float) -> bool:
     """Whether the lossless file might take no more than `size` bytes, so that it has to be made to find out."""
     survey = image.survey
-    if survey.known_count <= _ALWAYS_COMPARED or lossy.step * lossy.sample_map.spacing < 2 * survey.gap:
+    few_values = survey.gap > (survey.value_range[1] - survey.value_range[0]) / _FEW_VALUES
+    if survey.known_count <= _ALWAYS_COMPARED or few_values or lossy.step * lossy.sample_map.spacing < 2 * survey.gap:
         return True
-    return 8 * size > survey.known_count * survey.rough_bits * min(0.8, 2 * survey.unpredicted)
+    # Photographs and scientific images took 1.2 to 4 times the rough bits without loss. A drawing can take far fewer.
+    return 8 * size > survey.known_count * survey.rough_bits * min(1.1, 4 * survey.unpredicted)
 
 
 def finest_code(header: Header) -> int:

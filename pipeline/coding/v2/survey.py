@@ -56,7 +56,7 @@ def _without_outliers(ends: np.ndarray) -> ValueRange:
 
 def _row_pairs(block: np.ndarray, count: int) -> np.ndarray:
     """About `count` samples in evenly spread rows, under the rows before them, as (2, rows, cols, planes)."""
-    rows = np.arange(min(1, len(block) - 1), len(block), max(block.size // count, 1))
+    rows = np.arange(min(1, len(block) - 1), len(block), block.size // count | 1)
     pairs = block[np.stack([np.maximum(rows - 1, 0), rows])]
     with np.errstate(invalid="ignore"):
         return np.ma.filled(pairs.astype(float), np.nan)
