@@ -84,7 +84,7 @@ def validating() -> Iterator[None]:
     """Within this, a `ValueError` tells what is wrong with a coded image."""
     try:
         yield
-    except DamagedFile:
+    except (DamagedFile, OSError):
         raise
     except ValueError as error:
         cause = str(error).removeprefix("the coded image is not valid: ")

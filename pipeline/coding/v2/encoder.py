@@ -6,7 +6,6 @@ import dataclasses
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from subband.filters.catalogue import BankLike, load_bank
 from subband.pipeline.coding.header import Selection
 from subband.pipeline.coding.source import open_source
 from subband.pipeline.coding.v2 import choices, search
+from subband.pipeline.coding.v2.caching import cached_property
 from subband.pipeline.coding.v2.decoder import Decoder
 from subband.pipeline.coding.v2.designs import PRESET_BYTES
 from subband.pipeline.coding.v2.error_bound import Bound, rounding_map

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from subband.pipeline.coding.v2 import colour, search
+from subband.pipeline.coding.v2.caching import cached_property
 from subband.pipeline.coding.v2.container import Section
 from subband.pipeline.coding.v2.entropy.tile import encode_tile
 from subband.pipeline.coding.v2.error_bound import Bound

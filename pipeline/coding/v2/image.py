@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from subband.filters.bank import Scheme
 from subband.filters.coefficients import whole_number
 from subband.pipeline.coding.header import reduction_factors
 from subband.pipeline.coding.v2.annotations import dtype_span, write_annotations
+from subband.pipeline.coding.v2.caching import cached_property
 from subband.pipeline.coding.v2.designs import pack_design, unpack_design
 from subband.pipeline.coding.v2.header import MOST_AXES, Header, Mode, check_dtype
 from subband.pipeline.coding.v2.image_coder import ImageCoder
@@ -73,6 +74,8 @@ def _layer_cuts(plan: Plan, tiling: Tiling) -> int:
 @lru_cache(maxsize=64)
 def _transform(design: bytes, usual: int | None, tiling: Tiling, levels: int | None, boundary: Boundary) -> Transform:
     bank = unpack_design(design).variant(default_levels=usual)
+    for each in bank.banks():
+        each.check_inverse()
     plan = make_plan(bank, tiling.axes.spatial, np.dtype(float), levels=levels, boundary=boundary)
     return Transform(design, plan.levels, boundary, _layer_cuts(plan, tiling))
 

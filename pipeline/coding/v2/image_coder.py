@@ -6,7 +6,6 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import repeat
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from subband.pipeline.coding.v2 import search
+from subband.pipeline.coding.v2.caching import cached_property
 from subband.pipeline.coding.v2.container import Content, Section, pack
 from subband.pipeline.coding.v2.decoder import pack_strengths
 from subband.pipeline.coding.v2.error_bound import Bound

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
-from subband.filters import PolyphaseBank, Split, Tree, load_bank, preset_names
+from subband.filters import FirBank, PolyphaseBank, Split, Tree, load_bank, preset_names
 from subband.pipeline import decode, encode
 from subband.pipeline.coding import codec
 from subband.pipeline.coding.v2 import tiling
@@ -131,6 +131,7 @@ def test_tiles_leave_no_seams(monkeypatch, photo, on_disk, bank):
         ({"bpp": 1, "levels": 30}, "too small"),
         ({"bpp": 1, "peak": 300}, "peak"),
         ({"bpp": 1, "bank": PolyphaseBank(load_bank("pfb").prototype, (4, 4), True)}, "complex bands"),
+        ({"step": 1, "bank": FirBank([[1, 2, 1], [-1, 2, -1]])}, "inverse"),
     ],
 )
 def test_a_wrong_call_names_the_cause(photo, options, cause):
