@@ -14,6 +14,7 @@ from subband.filters.design_file import from_data, to_data
 from subband.filters.limits import DEEPEST_NESTING, MOST_BANKS, MOST_NUMBERS
 from subband.pipeline.coding.named_banks import named_banks
 from subband.pipeline.coding.v2.fields import FieldReader, dyadic, number, real, signed, sized
+from subband.pipeline.coding.v2.packing import LARGEST, pack_numbers, read_numbers
 from subband.pipeline.transform.multilevel import decompose, reconstruct
 
 PRESET_BYTES = 1
@@ -55,16 +56,9 @@ def _as_array(items: list[Any]) -> np.ndarray | None:
     except ValueError:
         return None
     kinds = set(map(type, array.flat))
-    if kinds == {float} or (kinds == {int} and abs(array).max() < 2**52):
+    if kinds == {float} or (kinds == {int} and abs(array).max() < LARGEST):
         return array.astype(kinds.pop())
     return None
-
-
-def _packed(values: np.ndarray) -> bytes:
-    """Whole numbers in as many bits each as the largest needs."""
-    folded = np.where(values < 0, -2 * values - 1, 2 * values).reshape(-1, 1)
-    width = max(int(folded.max()).bit_length(), 1)
-    return number(width) + np.packbits(folded >> np.arange(width) & 1, bitorder="little").tobytes()
 
 
 class _Writer:
@@ -103,7 +97,7 @@ class _Writer:
     def _array(self, array: np.ndarray) -> bytes:
         shape = number(array.ndim) + b"".join(map(number, array.shape))
         if array.dtype.kind == "i":
-            return number(_INTEGERS) + shape + _packed(array)
+            return number(_INTEGERS) + shape + pack_numbers(array.ravel())
         if self.rounding:
             unit = 2.0 ** max(math.frexp(abs(array).max())[1] - _KEPT_BITS, -1000)
             array = np.rint(array / unit) * unit
@@ -114,9 +108,10 @@ class _Writer:
     @staticmethod
     def _floats(array: np.ndarray, shape: bytes) -> bytes:
         exponent = min((dyadic(value)[1] for value in array.ravel().tolist() if value), default=0)
-        if math.frexp(abs(array).max())[1] - exponent > 52:
+        if math.frexp(abs(array).max())[1] - exponent >= LARGEST.bit_length():
             return number(_DOUBLES) + shape + array.astype("<f8").tobytes()
-        return number(_FIXED_POINT) + shape + signed(exponent) + _packed(np.ldexp(array, -exponent).astype(np.int64))
+        whole = np.ldexp(array.ravel(), -exponent).astype(np.int64)
+        return number(_FIXED_POINT) + shape + signed(exponent) + pack_numbers(whole)
 
 
 class _Reader:
@@ -184,10 +179,7 @@ class _Reader:
         if tag == _DOUBLES:
             return np.frombuffer(fields.take(8 * count), "<f8")
         exponent = fields.signed("array's exponent", 1074) if tag == _FIXED_POINT else 0
-        width = fields.number("array's width", 1, 54)
-        bits = np.unpackbits(np.frombuffer(fields.take(-(-count * width // 8)), np.uint8), bitorder="little")
-        folded = bits[: count * width].reshape(count, width) @ (1 << np.arange(width))
-        values = np.where(folded & 1, ~(folded >> 1), folded >> 1)
+        values = read_numbers(fields, count)
         with np.errstate(over="ignore"):
             return np.ldexp(values, exponent) if tag == _FIXED_POINT else values
 

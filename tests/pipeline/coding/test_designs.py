@@ -9,7 +9,8 @@ from subband.filters.design_file import fingerprint, to_data
 from subband.pipeline import decode, decompose, encode
 from subband.pipeline.coding.codec import read_header
 from subband.pipeline.coding.v2.designs import design_bytes, pack_design, unpack_design
-from subband.pipeline.coding.v2.fields import number
+from subband.pipeline.coding.v2.fields import FieldReader, number
+from subband.pipeline.coding.v2.packing import pack_numbers, read_numbers
 
 
 @pytest.mark.parametrize("name", preset_names())
@@ -42,6 +43,16 @@ def test_fine_coefficients_are_rounded_to_no_visible_effect(field, bank):
     for ours, theirs in zip(decompose(field, stored, 1).values(), decompose(field, bank, 1).values(), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-4)
     assert abs(decode(data) - field).max() < 2e-3
+
+
+@pytest.mark.parametrize("bits", [0, 3, 20, 52])
+def test_numbers_come_back_and_smooth_or_sparse_ones_take_less(rng, bits):
+    noise = rng.integers(1 - 2**bits, 2**bits, 60)
+    smooth, sparse = (np.hanning(60) * (2**bits - 1)).astype(np.int64), noise * (np.arange(60) % 4 == 0)
+    for values in (noise, smooth, sparse, noise[:1]):
+        np.testing.assert_array_equal(read_numbers(FieldReader(pack_numbers(values)), len(values)), values)
+    if bits == 20:
+        assert max(len(pack_numbers(smooth)), len(pack_numbers(sparse))) < 0.65 * len(pack_numbers(noise))
 
 
 def test_a_designs_own_depth_is_used(field):
