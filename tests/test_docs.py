@@ -3,16 +3,15 @@
 import doctest
 import importlib
 import re
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from skimage import data
-
-from subband.datasets import write_image
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "manual_examples.py")))
+PAGES = MANUAL.PAGES
 MODULES = [
     ".".join(["subband", *path.relative_to(ROOT).with_suffix("").parts]).replace(".package.", ".")
     for package in ("package", "filters", "datasets", "pipeline")
@@ -24,16 +23,12 @@ MODULES = [
 @pytest.fixture(autouse=True)
 def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_image("photo.png", data.astronaut()[:256, 100:356])
-    write_image("images/camera.png", data.camera()[100:196, 200:328])
-    write_image("images/cat.png", data.chelsea()[100:196, 100:228])
+    MANUAL.write_inputs()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(MANUAL.examples, PAGES)), ids=lambda page: page.name)
 def test_page_examples_run(page):
-    namespace = {"__name__": __name__}
-    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
-        exec(compile(block, page.name, "exec"), namespace)
+    MANUAL.run(page, __name__)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
