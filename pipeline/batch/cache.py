@@ -1,5 +1,7 @@
 """Finished pieces of work, kept under a hash of everything that they depend on."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os
@@ -42,6 +44,7 @@ class Entry:
         return dict(stored["record"])
 
     def write(self, record: Record, *, pictures: bool) -> None:
+        """Keep `record`, and if there are `pictures`, the hashes that show later whether they are intact."""
         files = self._files() if pictures else {}
         with atomic_path(self._file) as partial:
             partial.write_text(json.dumps({"record": record, "checksum": _digest(record), "files": files}))
@@ -59,6 +62,7 @@ class Entry:
             yield partial
 
     def scratch(self) -> TemporaryDirectory[str]:
+        """A folder for temporary files, on the disk of the results."""
         folder = self.folder.parents[1] / _SCRATCH
         folder.mkdir(parents=True, exist_ok=True)
         return TemporaryDirectory(dir=folder)
@@ -73,9 +77,11 @@ class Cache:
         self._measurements = self._folder / f"measurements-{code_version()}"
 
     def design(self, *inputs: Any) -> Entry:
+        """The entry for something that depends only on `inputs` and the code in `filters`."""
         return Entry(self._designs / _digest(inputs))
 
     def measurement(self, *inputs: Any) -> Entry:
+        """The entry for something that depends on `inputs` and any of the code that measures."""
         return Entry(self._measurements / _digest(inputs))
 
     def sweep(self) -> None:

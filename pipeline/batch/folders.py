@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from subband.pipeline.batch.jobs import Batch, Conversion, Done, Job
-from subband.pipeline.batch.runner import Progress, Task, no_progress, run_batch
-from subband.pipeline.transform.on_disk import LARGE_PIXELS
+from subband.files import lock_folder
+from subband.pipeline.batch.jobs import BatchPlan, Conversion, Done, Job
+from subband.pipeline.batch.runner import Progress, Task, no_progress, run_batch, warn_of_wait
+from subband.pipeline.transform.workspace import is_large
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Outcome:
 
 
 def convert_files(
-    conversion: Conversion, batch: Batch, *, progress: Progress = no_progress, remote: bool = False
+    conversion: Conversion, batch: BatchPlan, *, progress: Progress = no_progress, remote: bool = False
 ) -> Iterator[Outcome]:
     """Convert every input of a batch on dask's current scheduler, going on past those that fail.
 
@@ -29,8 +31,8 @@ def convert_files(
     ----------
     conversion : Conversion
         What is done to each file.
-    batch : Batch
-        The inputs and their outputs, from `plan_batch`.
+    batch : BatchPlan
+        The inputs and their outputs, from `plan_batch`. Another batch that is writing to its folder is waited for.
     progress : Progress, optional
         Shows how far the work is, in pixels.
     remote : bool, optional
@@ -45,11 +47,13 @@ def convert_files(
         yield Outcome(source, None, error)
     tasks = []
     for job in batch.jobs:
-        alone = len(batch.jobs) == 1 or job.pixel_count > LARGE_PIXELS
+        alone = len(batch.jobs) == 1 or is_large(job.pixel_count)
         sent = replace(job, source=job.source.absolute(), target=job.target.absolute()) if remote and not alone else job
         tasks.append(Task(_convert, (conversion, sent), alone, job.pixel_count))
-    for index, result in run_batch(conversion.verb, tasks, progress):
-        yield Outcome(batch.jobs[index].source, batch.jobs[index].target, result)
+    folder = batch.folder
+    with lock_folder(folder, lambda: warn_of_wait(folder)) if folder and tasks else nullcontext():
+        for index, result in run_batch(conversion.verb, tasks, progress):
+            yield Outcome(batch.jobs[index].source, batch.jobs[index].target, result)
 
 
 def _convert(conversion: Conversion, job: Job, advance: Callable[[float], None] | None = None) -> Done:

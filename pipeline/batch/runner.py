@@ -5,23 +5,32 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.batch.errors import describe, is_disk_full, reportable
 from subband.pipeline.transform.scheduling import run_tasks
 
-Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+if TYPE_CHECKING:
+    from subband.pipeline.batch.cache import Entry, Record
+
+Progress = Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
 """Given a stage's name and its amount of work, a context whose value is told of each further amount that is done."""
 
 
-def no_progress(stage: str, total: float) -> AbstractContextManager[Callable[[float], None]]:
+def no_progress(stage: str, total: float | None) -> AbstractContextManager[Callable[[float], None]]:
     """The `Progress` that shows nothing."""
     return nullcontext(lambda _: None)
+
+
+def warn_of_wait(folder: Path) -> None:
+    """Say why nothing is happening while `lock_folder` waits."""
+    warnings.warn(f"{folder}: another run is writing here; waiting for it to end", stacklevel=1)
 
 
 @dataclass(frozen=True)
@@ -109,8 +118,9 @@ class CachedTask:
         The entry's folder is wanted as well as its record.
     alone : bool
         As in `Task`.
-    group : hashable, optional
-        Tasks of one group run in order on one worker, so that they can share what they have in common.
+    shared : callable, optional
+        Makes a context manager, whose value `function` takes after `entry`. Tasks that have the same `shared` run in
+        order on one worker, within one such context, and so can keep there what they have in common.
     """
 
     entry: Entry
@@ -118,7 +128,7 @@ class CachedTask:
     arguments: tuple[Any, ...]
     pictures: bool = False
     alone: bool = False
-    group: Hashable = None
+    shared: Callable[[], AbstractContextManager[Any]] | None = None
 
 
 @dataclass
@@ -154,10 +164,10 @@ class Runner:
         waiting = defaultdict(list)
         for entry, task in distinct.items():
             if entry not in records:
-                waiting[entry if task.group is None else task.group].append(task)
+                waiting[task.shared or entry].append(task)
         if self.dry or not waiting:
             return records
-        groups = [Task(_run_group, (group,), group[0].alone, len(group)) for group in waiting.values()]
+        groups = [Task(_run_group, (group,), group[0].alone, len(group)) for group in _spread(list(waiting.values()))]
         with closing(run_batch(stage, groups, self.progress)) as results:
             for _, result in results:
                 if isinstance(result, Exception):
@@ -166,17 +176,30 @@ class Runner:
         return records
 
 
+def _spread(groups: list[list[CachedTask]]) -> Iterator[list[CachedTask]]:
+    """The groups, cut into pieces if there are too few of them to keep every worker busy."""
+    import dask
+    from dask.system import CPU_COUNT
+
+    pieces = -(-(dask.config.get("num_workers", None) or CPU_COUNT) // len(groups))
+    for group in groups:
+        size = len(group) if group[0].alone else -(-len(group) // pieces)
+        yield from (group[start : start + size] for start in range(0, len(group), size))
+
+
 def _run_group(tasks: list[CachedTask], advance: Callable[[float], None] = lambda _: None) -> dict[Entry, Record]:
     records = {}
-    for task in tasks:
-        records[task.entry] = _record(task)
-        advance(1 / len(tasks))
+    with ExitStack() as stack:
+        shared = [stack.enter_context(tasks[0].shared())] if tasks[0].shared else []
+        for task in tasks:
+            records[task.entry] = _record(task, *shared)
+            advance(1 / len(tasks))
     return records
 
 
-def _record(task: CachedTask) -> Record:
+def _record(task: CachedTask, *shared: Any) -> Record:
     try:
-        record = task.function(task.entry, *task.arguments)
+        record = task.function(task.entry, *shared, *task.arguments)
     except Exception as error:
         if is_disk_full(error):
             raise

@@ -4,6 +4,7 @@ import hashlib
 import platform
 from functools import cache
 from importlib import import_module, metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 from PIL import features
@@ -15,6 +16,7 @@ MEASURING_CODE = (
     "filters",
     "datasets",
     "pipeline.transform",
+    "pipeline.denoising",
     "pipeline.coding",
     "pipeline.batch",
     "pipeline.evaluation",
@@ -27,10 +29,13 @@ _SUFFIXES = (".py", ".json", ".npz")
 
 @cache
 def library_versions() -> dict[str, str | None]:
+    """The versions of subband, Python and the libraries whose work goes into a result."""
+    optional = {"pywavelets": metadata.version("PyWavelets")} if find_spec("pywt") else {}
     return {
         "subband": __version__,
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in _LIBRARIES},
+        **optional,
         **{name: features.version(feature) for name, feature in _CODECS.items()},
     }
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from subband.datasets import ImageError
+from subband.files import OutputError
 from subband.pipeline.batch.errors import describe
 from subband.pipeline.batch.folders import convert_files
 from subband.pipeline.batch.jobs import Conversion, plan_batch
@@ -12,21 +12,25 @@ from subband.pipeline.cli.console import console
 from subband.pipeline.cli.messages import complain, printable
 from subband.pipeline.cli.progress import progress
 from subband.pipeline.transform.scheduling import SCHEDULERS, use_scheduler
-from subband.pipeline.transform.store import StoreError
 
 
 def run_batch(conversion: Conversion, given: str, output: str, *, scheduler: str, workers: int | None) -> None:
     """Convert every input, with a line for each. If any fails, the rest go on and the exit status is 1."""
     failures = 0
+    said: set[str] = set()
     with use_scheduler(scheduler, workers=workers):
         batch = plan_batch(conversion, given, output)
         for outcome in convert_files(conversion, batch, progress=progress, remote=scheduler not in SCHEDULERS):
             if isinstance(outcome.result, Exception):
                 failures += 1
-                _report(outcome.source, outcome.result, single=batch.single)
+                _report(conversion, outcome.source, outcome.result, single=batch.single)
                 continue
             for notice in outcome.result.notices:
                 complain(f"{outcome.source}: {notice}", label="note")
+            for loss in outcome.result.losses:
+                if loss not in said:
+                    said.add(loss)
+                    complain(loss, label="note")
             console.print(printable(f"{outcome.source} -> {outcome.target}: {outcome.result.summary}"))
     if not batch.single:
         total = len(batch.jobs) + len(batch.refused)
@@ -35,11 +39,11 @@ def run_batch(conversion: Conversion, given: str, output: str, *, scheduler: str
         raise typer.Exit(1)
 
 
-def _report(source: Path, error: Exception, *, single: bool) -> None:
+def _report(conversion: Conversion, source: Path, error: Exception, *, single: bool) -> None:
     message = describe(error)
-    if not message.startswith((f"{source}: ", f"{source.absolute()}: ")):
+    if not isinstance(error, OutputError) and not message.startswith((f"{source}: ", f"{source.absolute()}: ")):
         message = f"{source}: {message}"
     # With one input, whatever is neither the file's fault nor the machine's is the call's.
-    if single and isinstance(error, ValueError) and not isinstance(error, ImageError | StoreError):
+    if single and isinstance(error, ValueError) and not isinstance(error, (OSError, *conversion.input_errors)):
         raise ValueError(message) from error
     complain(message)

@@ -12,49 +12,65 @@ from subband.pipeline.cli.options import Scheduler, Workers
 from subband.pipeline.cli.progress import progress
 
 if TYPE_CHECKING:
+    from subband.pipeline.evaluation.engine import Run
     from subband.pipeline.evaluation.results import Results
 
 Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results. A rerun into it resumes.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show what was understood and count the work, and do none.")]
 
 _MOST_MESSAGES = 20
+_MOST_IMAGES = 5
 
 
 def experiment(
     file: Annotated[Path, Argument(metavar="FILE.toml", help="The images, banks and settings to compare.")],
     out: Out = Path("subband-results"),
-    dry_run: Annotated[bool, Option("--dry-run", help="Check the file and count the work, and do none.")] = False,
+    dry_run: DryRun = False,
     scheduler: Scheduler = "threads",
     workers: Workers = None,
 ) -> None:
     """Run the grid of banks and settings in an experiment file, and write a report."""
-    if not dry_run:
-        carry_out(file, out, scheduler=scheduler, workers=workers)
-        return
-    from subband.pipeline.evaluation.engine import Run
-    from subband.pipeline.evaluation.experiment import load_experiment
-
-    work = Run(load_experiment(file), out).count()
-    console.print(f"images: {work.images} ({work.skipped} other files or folders skipped)")
-    console.print(f"banks and codecs, with their variants: {work.series} ({work.designs_left} to design)")
-    console.print(f"rows: {work.rows} ({work.rows_left} to compute, {work.rows - work.rows_left} done)")
+    carry_out(file, out, dry_run=dry_run, scheduler=scheduler, workers=workers)
 
 
-def carry_out(settings: Path | dict[str, Any], out: Path, *, scheduler: str, workers: int | None) -> None:
+def carry_out(
+    settings: Path | dict[str, Any], out: Path, *, scheduler: str, workers: int | None, dry_run: bool = False
+) -> None:
     """Run an experiment, write its report and show its summary. The exit status is 1 if any row failed."""
-    from subband.pipeline.batch.runner import Runner
     from subband.pipeline.evaluation.engine import Run
     from subband.pipeline.evaluation.experiment import load_experiment
-    from subband.pipeline.report.page import write_report
+    from subband.pipeline.report.experiments import complete
     from subband.pipeline.transform.scheduling import use_scheduler
 
     run = Run(load_experiment(settings), out)
+    if dry_run:
+        _show_plan(run)
+        return
     with use_scheduler(scheduler, workers=workers):
-        results = run.measure(Runner(progress))
-    with progress("Drawing the report", None):
-        write_report(results, out)
+        results = complete(run, progress)
     _show(results, out)
     if results.failures:
         raise typer.Exit(1)
+
+
+def _show_plan(run: "Run") -> None:
+    work, settings = run.count(), run.experiment
+    lines = [f"images: {work.images} ({work.skipped} other files or folders skipped)"]
+    lines += _listed([source.name for source in run.sources], _MOST_IMAGES)
+    lines += [f"banks and codecs, with their variants: {work.series} ({work.designs_left} to design)"]
+    lines += _listed([series.label for series in run.series], _MOST_MESSAGES)
+    lines += [f"settings: {'; '.join(map(str, settings.targets))}"]
+    lines += [f"levels: {'; '.join(map(str, settings.levels)) or 'set by the bank and the image'}"]
+    lines += [f"boundary: {'; '.join(settings.boundaries)}", f"synthesis: {'; '.join(settings.syntheses)}"]
+    lines += [f"outside curve: {curve.describe()}" for curve in run.curves]
+    lines += [f"reference: {run.reference}", f"measure: {settings.measure}", f"results: {run.out}"]
+    lines += [f"rows: {work.rows} ({work.rows_left} to compute, {work.rows - work.rows_left} done)"]
+    for line in lines:
+        console.print(printable(line))
+
+
+def _listed(names: list[str], most: int) -> list[str]:
+    return [f"  {name}" for name in names[:most]] + [f"  and {len(names) - most} more"] * (len(names) > most)
 
 
 def _show(results: "Results", out: Path) -> None:

@@ -1,6 +1,9 @@
 """The `banks` of an experiment: sweeps spelt out, files read and recipes checked, with nothing designed yet."""
 
+from __future__ import annotations
+
 import itertools
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,14 +13,15 @@ from typing import Any
 from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank, preset_names
 from subband.filters.coefficients import whole_number
-from subband.filters.design.options import DESIGNERS
-from subband.filters.design.recipes import check_recipe
 from subband.filters.trees.tree import Tree
-from subband.pipeline.evaluation.experiment import Experiment
+from subband.pipeline.evaluation.experiment import MOST_SERIES, Experiment
 from subband.text import check_choice, unknown
 
 CODER_CHOICES = {"default": None, "auto": "auto"}
 """Names that leave the bank to the coder, and what `encode` takes for each."""
+
+DENOISER = "skimage-wavelet"
+"""The label of the baseline in runs with noise."""
 
 _ENTRY_KEYS = ("bank", "name", "bits", "levels", "sweep")
 _BANK_FIELDS = ("levels", "fan", "radial")
@@ -41,6 +45,7 @@ class BankEntry:
     parameters: dict[str, Any] = field(default_factory=dict)
 
     def recipes(self) -> list[Recipe]:
+        """The banks in it that are still to be designed."""
         found: list[Recipe] = []
         map_banks(self.source, lambda bank: found.append(bank) if isinstance(bank, Recipe) else None)
         return found
@@ -64,25 +69,49 @@ def map_banks(source: Any, function: Callable[[Any], Any]) -> Any:
 
 def read_entries(experiment: Experiment) -> list[BankEntry]:
     """One entry for each bank, with labels that differ from each other and from the codecs'."""
+    variants = len(experiment.boundaries) * len(experiment.syntheses)
+    if (count := variants * sum(_count(given, len(experiment.levels)) for given in experiment.banks)) > MOST_SERIES:
+        raise ValueError(
+            f"the banks and their sweeps make {count:,} combinations, and the limit is {MOST_SERIES:,}; "
+            "sweep fewer values, or split the experiment"
+        )
     entries: list[BankEntry] = []
-    taken = set(experiment.codecs)
+    taken = {*experiment.codecs, *[DENOISER] * bool(experiment.noise)}
     for given in experiment.banks:
         for entry in _swept(given, experiment.folder):
-            if isinstance(entry.source, str) and not (experiment.bpp or experiment.lossless):
-                raise ValueError(f"the bank {entry.source!r} is the coder's choice, and needs --bpp or --lossless")
+            if isinstance(entry.source, str) and not any(target.coded for target in experiment.targets):
+                raise ValueError(
+                    f"the bank {entry.source!r} is the coder's choice, and needs --bpp, --max-error or --lossless"
+                )
             labels = itertools.chain([entry.label], (f"{entry.label}-{number}" for number in itertools.count(2)))
             entries.append(replace(entry, label=next(label for label in labels if label not in taken)))
             taken.add(entries[-1].label)
     return entries
 
 
-def _swept(given: Any, folder: Path) -> Iterator[BankEntry]:
+def _keys_and_sweep(given: Any) -> tuple[dict[str, Any], Mapping[str, list[Any]]]:
     keys = dict(given) if isinstance(given, Mapping) and "coefficients" not in given else {"bank": given}
     sweep = keys.pop("sweep", {})
     if not (isinstance(sweep, Mapping) and all(isinstance(v, list) and v for v in sweep.values())):
         raise ValueError(f"sweep must give a list of values for each key, such as sweep.bits = [8, 12]; got {sweep!r}")
     if twice := keys.keys() & sweep.keys():
         raise ValueError(f"{min(twice)} is both set and swept; remove one of the two")
+    return keys, sweep
+
+
+def _count(given: Any, usual_depths: int) -> int:
+    """How many banks and depths an item of `banks` stands for, found without spelling them out."""
+    keys, sweep = _keys_and_sweep(given)
+    others = math.prod(len(values) for key, values in sweep.items() if key != "levels")
+    choices = sweep.get("levels", [keys.get("levels", [])])
+    # Beside `family`, the levels are a tree's banks and not depths.
+    if "family" in keys or "family" in sweep:
+        return others * len(choices) * (usual_depths or 1)
+    return others * sum(len(depths) or usual_depths or 1 if isinstance(depths, list) else 1 for depths in choices)
+
+
+def _swept(given: Any, folder: Path) -> Iterator[BankEntry]:
+    keys, sweep = _keys_and_sweep(given)
     for values in itertools.product(*sweep.values()):
         parameters = dict(zip(sweep, values, strict=True))
         entry = _entry({**keys, **parameters}, folder)
@@ -134,6 +163,10 @@ def _label(bank: Any) -> str:
 
 def _resolved(bank: Any, folder: Path) -> Scheme | Recipe:
     if isinstance(bank, Mapping) and "coefficients" not in bank:
+        # The designers bring in much of SciPy, which a run of presets does not need.
+        from subband.filters.design.options import DESIGNERS
+        from subband.filters.design.recipes import check_recipe
+
         check_choice("family", bank["family"], [*DESIGNERS, "tree", "directional"])
         check_recipe(bank)
         return Recipe(dict(bank))

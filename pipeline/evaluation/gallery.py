@@ -1,24 +1,27 @@
 """Giving the cached pictures readable names in the folder of results."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from subband.pipeline.batch.cache import Entry, Record
-from subband.pipeline.evaluation.output import PICTURES, mark, publish
-from subband.pipeline.evaluation.rows import Point
-from subband.pipeline.evaluation.trials import Target
+from subband.pipeline.batch.runner import CachedTask
+from subband.pipeline.evaluation.grid import Point
+from subband.pipeline.evaluation.output import PICTURES, replace_files
+from subband.pipeline.evaluation.targets import Target
 
-_OURS = re.compile(r".+_(reconstruction|error|mosaic)\.(png|tif)")
+_COMPARISON = ("reconstruction", "view", "error")
+_RELEASED_NAMES = re.compile(r".+_(reconstruction|error|mosaic)\.(png|tif)")
 _LONGEST_STEM = 120
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """The pictures of one measurement. `files` maps reconstruction, error and mosaic to paths inside the results."""
+    """The pictures of one measurement. `files` maps each kind of picture to its path inside the results."""
 
     image: str
     series: str
@@ -30,6 +33,8 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Gallery:
+    """All the pictures of a run."""
+
     comparisons: list[Exhibit]
     mosaics: list[Exhibit]
 
@@ -52,41 +57,36 @@ def publish_pictures(points: list[Point], records: dict[Entry, Record], out: Pat
     """Fill `pictures/`, with a folder for each image, in place of an earlier run's."""
     points = [point for point in points if point.source.illustrated]
     stems = file_stems(point.series.label for point in points)
+    # A file's name is a safe path already, and an array's may be any text.
+    folders = file_stems(point.source.name for point in points)
+    folders |= {point.source.name: point.source.name for point in points if point.source.path}
     comparisons: dict[tuple[str, ...], Exhibit] = {}
     mosaics: dict[tuple[str, ...], Exhibit] = {}
+    published: dict[str, Path] = {}
 
-    def add(exhibits: dict[tuple[str, ...], Exhibit], point: Point, entry: Entry, setting: str, *kinds: str) -> None:
+    def add(
+        exhibits: dict[tuple[str, ...], Exhibit], point: Point, tasks: list[CachedTask], setting: str, *kinds: str
+    ) -> None:
         key = point.source.name, point.series.label, setting
+        entry = tasks[point.source.planes.index(point.source.facts["shown"])].entry
         if key in exhibits or "error" in records[entry]:
             return
-        stem = "_".join(filter(None, [stems[point.series.label], re.sub(r"[ ,]+", "-", setting)]))
+        words = re.sub(r"[ ,]+", "-", setting.replace("%", " percent"))
+        stem = "_".join(filter(None, [stems[point.series.label], words]))
         files = {}
         for cached in entry.folder.iterdir():
             if cached.stem in kinds:
-                files[cached.stem] = f"{PICTURES}/{point.source.name}/{stem}_{cached.name}"
-                publish(cached, out / files[cached.stem])
+                name = f"{folders[point.source.name]}/{stem}_{cached.name}"
+                files[cached.stem], published[name] = f"{PICTURES}/{name}", cached
         exhibits[key] = Exhibit(*key, records[entry], entry.folder, files)
 
-    _clear(out / PICTURES)
-    if points:
-        mark(out / PICTURES)
     for point in points:
         if point.round_trips:
-            add(mosaics, point, point.round_trips["exact"].entry, "", "mosaic")
+            add(mosaics, point, point.round_trips["exact"], "", "mosaic")
         if point.target == Target():
-            for synthesis in ("paper", "exact") if point.round_trips else ():
-                entry = point.round_trips[synthesis].entry
-                add(comparisons, point, entry, f"{synthesis} synthesis", "reconstruction", "error")
-        elif point.task:
-            add(comparisons, point, point.task.entry, str(point.target), "reconstruction", "error")
+            for synthesis, tasks in reversed(point.round_trips.items()):
+                add(comparisons, point, tasks, f"{synthesis} synthesis", *_COMPARISON)
+        elif point.planes:
+            add(comparisons, point, point.planes, str(point.target), *_COMPARISON)
+    replace_files(out / PICTURES, published, _RELEASED_NAMES)
     return Gallery(list(comparisons.values()), list(mosaics.values()))
-
-
-def _clear(folder: Path) -> None:
-    """Remove the pictures that a run has named, and the folders that this leaves empty."""
-    for path in sorted(folder.rglob("*"), reverse=True):
-        with suppress(OSError):
-            if path.is_dir():
-                path.rmdir()
-            elif _OURS.fullmatch(path.name):
-                path.unlink()

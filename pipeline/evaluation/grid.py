@@ -1,24 +1,32 @@
-"""The grid of an experiment: every curve to be measured, and the task behind each point of it."""
+"""The grid of an experiment: every curve to be measured, and the tasks behind each point of it."""
+
+from __future__ import annotations
 
 import itertools
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import Any
 
 from subband.filters.bank import Synthesis
-from subband.pipeline.batch.cache import Cache
+from subband.pipeline.batch.cache import Cache, Record
 from subband.pipeline.batch.runner import CachedTask
+from subband.pipeline.evaluation import noise
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.evaluation.designs import Design
-from subband.pipeline.evaluation.entries import BankEntry
+from subband.pipeline.evaluation.entries import DENOISER, BankEntry
 from subband.pipeline.evaluation.experiment import Experiment
+from subband.pipeline.evaluation.originals import Originals
 from subband.pipeline.evaluation.sources import InputImage
-from subband.pipeline.evaluation.trials import Target, Trial, baseline_trial, coder_trial, transform_trial
+from subband.pipeline.evaluation.targets import Target
+from subband.pipeline.evaluation.trials import Method, SharedWork, Trial, baseline_trial, coder_trial, transform_trial
 from subband.text import check_choice
 
 
 @dataclass(frozen=True)
 class Series:
-    """A bank at one depth, boundary and synthesis, or a codec: one curve, and one line of the summary."""
+    """A bank at one depth, boundary and synthesis, or a baseline: one curve, and one line of the summary."""
 
     label: str
     bank: str
@@ -30,10 +38,8 @@ class Series:
 
 
 def list_series(experiment: Experiment, entries: list[BankEntry]) -> list[Series]:
-    rates = [Target(bpp=rate) for rate in sorted(experiment.bpp)]
-    lossless = [Target(lossless=True)] * experiment.lossless
-    targets = [*rates, *(Target(keep=share) for share in sorted(experiment.keep)), *lossless] or [Target()]
-    series = []
+    """The banks' series, and then the baselines', each with the targets that it can be measured at."""
+    targets, series = experiment.targets, []
     for entry in entries:
         depths: list[int | None] = [*dict.fromkeys(entry.levels or experiment.levels)] or [None]
         wanted = tuple(target for target in targets if target.coded or not isinstance(entry.source, str))
@@ -44,63 +50,106 @@ def list_series(experiment: Experiment, entries: list[BankEntry]) -> list[Series
             label = ", ".join([entry.label, *parts])
             series.append(Series(label, entry.label, wanted, entry, levels, boundary, synthesis))
     for name in experiment.codecs:
-        series.append(Series(name, name, (*rates, *lossless * bool(BASELINES[name].lossless))))
+        series.append(Series(name, name, tuple(target for target in targets if target.kind in BASELINES[name].targets)))
+    if experiment.noise and noise.has_baseline():
+        series.append(Series(DENOISER, DENOISER, tuple(target for target in targets if target.noise)))
+    elif experiment.noise:
+        warnings.warn(f"the baseline {DENOISER} needs PyWavelets; install 'subband[pywt]'", stacklevel=1)
     return series
 
 
-def choose_reference(experiment: Experiment, series: list[Series]) -> str:
+def choose_reference(experiment: Experiment, series: list[Series], curves: Iterable[str]) -> str:
     """The curve that BD-rates are taken against: the one named, or the first codec, or `cdf97`, or the first bank."""
     firsts = {each.bank: each.label for each in reversed(series)} | {each.label: each.label for each in series}
+    firsts |= {name: name for name in curves}
     if experiment.reference is not None:
         check_choice("reference", experiment.reference, firsts)
-    return next(
-        firsts[name] for name in (experiment.reference, *experiment.codecs, "cdf97", series[0].bank) if name in firsts
-    )
+    # A BD-rate needs rates, which a codec that takes only an error bound does not have.
+    codecs = [name for name in experiment.codecs if not experiment.bpp or "bpp" in BASELINES[name].targets]
+    denoiser = [DENOISER] * all(target.noise for target in experiment.targets)
+    preferred = experiment.reference, *codecs, *denoiser, "cdf97", series[0].bank
+    return next(firsts[name] for name in preferred if name in firsts)
 
 
 @dataclass(frozen=True)
+class Point:
+    """A row that is yet to be measured.
+
+    Attributes
+    ----------
+    planes : list of CachedTask
+        A task for each of the source's planes; none if the bank could not be made.
+    round_trips : dict
+        For each synthesis, likewise, the unquantised passes whose errors go with every row of a named bank.
+    """
+
+    source: InputImage
+    series: Series
+    target: Target
+    planes: list[CachedTask]
+    round_trips: dict[Synthesis, list[CachedTask]]
+
+    @property
+    def tasks(self) -> list[CachedTask]:
+        """All that the row depends on."""
+        return [*itertools.chain(*self.round_trips.values()), *self.planes]
+
+
+def ordered_tasks(points: list[Point]) -> list[CachedTask]:
+    """The points' tasks, a plane at a time, so that a plane is read once for all its rows."""
+    tasks = []
+    for _, group in itertools.groupby(points, lambda point: point.source.name):
+        lists = [each for point in group for each in (*point.round_trips.values(), point.planes) if each]
+        tasks += [task for plane in zip(*lists, strict=True) for task in plane]
+    return tasks
+
+
 class TrialGrid:
-    """`designs` maps each bank's label to its design."""
+    """Makes the points of an experiment. `designs` maps each bank's label to its design."""
 
-    experiment: Experiment
-    designs: dict[str, Design]
-    cache: Cache
+    def __init__(self, experiment: Experiment, designs: dict[str, Design], cache: Cache) -> None:
+        self._experiment, self._designs, self._cache = experiment, designs, cache
+        self._originals = Originals()
+        self._groups: dict[tuple[Any, ...], Callable[[], SharedWork]] = {}
 
-    def task(self, source: InputImage, series: Series, target: Target) -> CachedTask | None:
-        """The task behind a row; None if its bank could not be made."""
-        if series.entry is None:
-            return self._task(baseline_trial, source, Trial(series.bank, target), None, source.illustrated)
-        return self._bank_task(source, series, target, series.synthesis, source.illustrated)
+    def points(self, source: InputImage, series: Series) -> list[Point]:
+        """A point for each of the series' targets."""
+        design = self._designs[series.bank] if series.entry else None
+        if design and not (design.scheme or isinstance(design.entry.source, str)):
+            return [Point(source, series, target, [], {}) for target in series.targets]
+        trips: dict[Synthesis, list[CachedTask]] = {}
+        if design and design.scheme:
+            plain = Target() in series.targets
+            trips["exact"] = self._tasks(source, series, Trial(Target(), "exact", not plain), pictures=True)
+            trips["paper"] = self._tasks(source, series, Trial(Target(), "paper", not plain), pictures=plain)
+        trials = (Trial(target, series.synthesis or "exact") for target in series.targets)
+        return [Point(source, series, trial.target, self._tasks(source, series, trial), trips) for trial in trials]
 
-    def round_trips(self, source: InputImage, series: Series) -> dict[Synthesis, CachedTask]:
-        """The unquantised passes whose errors, coding gain and mosaic go with every row of a bank."""
-        if series.entry is None or self.designs[series.bank].scheme is None:
-            return {}
-        shown: dict[Synthesis, bool] = {"exact": True, "paper": Target() in series.targets}
-        tasks = {s: self._bank_task(source, series, Target(), s, source.illustrated and shown[s]) for s in shown}
-        return {synthesis: task for synthesis, task in tasks.items() if task}
-
-    def _bank_task(
-        self, source: InputImage, series: Series, target: Target, synthesis: Synthesis, pictures: bool
-    ) -> CachedTask | None:
-        design = self.designs[series.bank]
-        method = design.scheme or design.entry.source
-        if not (design.scheme or isinstance(method, str)):
-            return None
-        if design.scheme and not any(bank.has_paper_synthesis for bank in design.scheme.banks()):
-            synthesis = "exact"
-        trial = Trial(
-            method, target, series.levels, series.boundary, synthesis, supporting=target not in series.targets
-        )
-        if target.coded:
-            return self._task(coder_trial, source, replace(trial, fast=self.experiment.fast), design, pictures)
-        return self._task(transform_trial, source, replace(trial, tile=self.experiment.tile), design, pictures)
-
-    def _task(
-        self, function: Any, source: InputImage, trial: Trial, design: Design | None, pictures: bool
-    ) -> CachedTask:
-        # A coded file may hold its bank's name, which then counts in the rate.
-        method = f"{design.fingerprint} {design.scheme.name}" if design and design.scheme else trial.method
-        settings = astuple(replace(trial, method=method))
-        entry = self.cache.measurement(function.__name__, source.sha256, source.peak, settings)
-        return CachedTask(entry, function, (source, trial, pictures), pictures, source.large)
+    def _tasks(self, source: InputImage, series: Series, trial: Trial, *, pictures: bool = True) -> list[CachedTask]:
+        design = self._designs[series.bank] if series.entry else None
+        scheme, experiment = design.scheme if design else None, self._experiment
+        bank = scheme or (design.entry.source if design else series.bank)
+        method = Method(bank, series.levels, series.boundary or "symmetric", experiment.tile, experiment.fast)
+        if trial.target.noise or (scheme and not any(each.has_paper_synthesis for each in scheme.banks())):
+            trial = replace(trial, synthesis="exact")
+        function: Callable[..., Record]
+        # Beside the bank, its depth and the trial, each kind of row depends on settings of its own.
+        settings: tuple[Any, ...]
+        if trial.target.noise:
+            function, settings, trial = noise.noise_trial, (), replace(trial, seed=experiment.seed)
+        elif design is None:
+            function, settings = baseline_trial, ()
+        elif trial.target.coded:
+            function, settings = coder_trial, (method.boundary, method.fast)
+        else:
+            function, settings = transform_trial, (method.boundary, method.tile)
+        identity = design.fingerprint if design and scheme else bank
+        inputs = function.__name__, source.sha256, source.peak, identity, method.levels, settings, astuple(trial)
+        tasks = []
+        for plane in source.planes:
+            shared = partial(SharedWork, self._originals, source, plane, method)
+            group = self._groups.setdefault((source.name, plane, series.bank, method.levels, method.boundary), shared)
+            drawn = pictures and source.illustrated and plane == source.facts.get("shown", 0)
+            entry = self._cache.measurement(*inputs, plane)
+            tasks.append(CachedTask(entry, function, (trial, drawn), drawn, source.large, group))
+        return tasks

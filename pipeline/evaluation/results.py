@@ -1,5 +1,7 @@
 """The outcome of an experiment, and the two files that hold it."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json
@@ -11,20 +13,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from subband.files import write_text
 from subband.filters.design_file import to_data
 from subband.pipeline.batch.versions import code_version, library_versions
-from subband.pipeline.coding.bank_names import ID_BYTES
 from subband.pipeline.evaluation.baselines import BASELINES
+from subband.pipeline.evaluation.curves import OutsideCurve
 from subband.pipeline.evaluation.designs import Design
+from subband.pipeline.evaluation.entries import DENOISER
 from subband.pipeline.evaluation.experiment import Experiment
 from subband.pipeline.evaluation.gallery import Gallery
 from subband.pipeline.evaluation.grid import Series
-from subband.pipeline.evaluation.output import write_text
+from subband.pipeline.evaluation.noise import BASELINE_METHOD
+from subband.pipeline.evaluation.output import FORMAT
 from subband.pipeline.evaluation.rows import Row
 from subband.pipeline.evaluation.sources import InputImage
 from subband.pipeline.evaluation.summary import Summary, summarise
 
-FORMAT = "subband-results"
 VERSION = 1
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -32,11 +36,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 @dataclass(frozen=True, kw_only=True)
 class Results:
-    """`reference` is the label of a series, and `reused` the number of rows that came from the cache."""
+    """`reference` is the name of a series or curve, and `reused` the number of rows that came from the cache."""
 
     experiment: Experiment
     reference: str
     series: list[Series]
+    curves: list[OutsideCurve]
     designs: dict[str, Design]
     sources: list[InputImage]
     skipped: list[Path]
@@ -46,6 +51,7 @@ class Results:
 
     @property
     def failures(self) -> list[Row]:
+        """The rows that have an error."""
         return [row for row in self.rows if row["status"] != "ok"]
 
     @property
@@ -64,35 +70,48 @@ class Results:
 
     @cached_property
     def images_read(self) -> int:
+        """How many of the images could be read."""
         return sum("error" not in source.facts for source in self.sources)
 
     @cached_property
     def embedded_designs(self) -> set[int]:
         """The sizes in bytes of the designs that coded files had to hold whole."""
-        return {row["design_bytes"] for row in self.rows if (row["design_bytes"] or 0) > ID_BYTES}
+        return {row["design_bytes"] // row["planes"] for row in self.rows if row["bytes"] != row["equal_terms_bytes"]}
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self.rows, [series.label for series in self.series], self.reference)
+        """The series and outside curves, ranked."""
+        labels = [series.label for series in self.series]
+        return summarise(self.rows, labels, self.reference, curves=self.curves, measure=self.experiment.measure)
+
+    @property
+    def baselines(self) -> dict[str, str]:
+        """The settings, in words, of each codec and denoiser that the banks are compared with."""
+        names = [series.label for series in self.series if series.entry is None]
+        return {name: BASELINE_METHOD if name == DENOISER else BASELINES[name].method for name in names}
 
     @property
     def versions(self) -> dict[str, str | None]:
+        """The versions of subband, its libraries and its source files."""
         return {**library_versions(), "code": code_version()}
 
 
 def write_results(results: Results, out: Path) -> None:
+    """Write `results.csv` and `results.json` in the folder `out`."""
     write_text(out / "results.csv", csv_text(results.rows))
     designs = {
         label: {"fingerprint": design.fingerprint, "metrics": design.metrics, "design": to_data(design.scheme)}
         for label, design in results.designs.items()
         if design.scheme
     }
+    settings = {**dict(results.experiment), "images": list(map(str, results.experiment.images))}
     sections = {
         "format": FORMAT,
         "version": VERSION,
         "versions": results.versions,
-        "settings": {**to_data(dict(results.experiment)), "reference": results.reference},
-        "codecs": {name: BASELINES[name].method for name in results.experiment.codecs},
+        "settings": {**to_data(settings), "reference": results.reference},
+        "codecs": results.baselines,
+        "curves": [asdict(curve) for curve in results.curves],
         "designs": designs,
         "images": [{"name": source.name, "path": source.path, "sha256": source.sha256} for source in results.sources],
         "skipped": results.skipped,

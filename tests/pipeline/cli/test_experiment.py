@@ -1,11 +1,15 @@
 import json
 import subprocess
 import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from subband.datasets import write_image
+from subband.files import lock_folder
 from subband.pipeline.cli.main import main
 from subband.pipeline.report.experiments import run_experiment
 
@@ -46,6 +50,18 @@ def untimed(rows):
 def test_a_dry_run_counts_and_writes_nothing(experiment):
     assert "rows: 6 (6 to compute, 0 done)" in experiment("--dry-run")
     assert not Path("out").exists()
+
+
+def test_a_second_run_into_a_folder_waits_for_the_first(experiment, monkeypatch):
+    waiting = threading.Event()
+    monkeypatch.setattr(warnings, "warn", lambda text, *_, **__: "another run" in str(text) and waiting.set())
+    monkeypatch.setattr("subband.pipeline.report.page.write_report", lambda *_: None)
+    with ThreadPoolExecutor(1) as pool:
+        with lock_folder("out"):
+            second = pool.submit(run_experiment, "e.toml", "out")
+            assert waiting.wait(60)
+            assert not any(Path("out").iterdir())
+        assert len(second.result()) == 6
 
 
 def test_a_killed_run_resumes_and_gives_the_rows_of_an_unbroken_one(experiment):

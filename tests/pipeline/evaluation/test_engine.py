@@ -20,6 +20,8 @@ from subband.pipeline.evaluation import sources
 from subband.pipeline.evaluation.engine import Run
 from subband.pipeline.evaluation.experiment import load_experiment
 from subband.pipeline.evaluation.results import csv_text
+from subband.pipeline.transform import workspace
+from subband.pipeline.transform.scheduling import use_scheduler
 
 
 @pytest.fixture(autouse=True)
@@ -66,7 +68,7 @@ def test_tiles_and_files_give_the_numbers_of_the_whole_image(photo, monkeypatch,
     write_image("big.tif", photo[:70, :90])
     keys = {"images": "big.tif", "banks": "allpass-paper", "levels": 1, "keep": 0.2, "pictures": 1}
     (whole,) = measure("whole", **keys).rows
-    monkeypatch.setattr(sources, "LARGE_PIXELS", 100 if on_disk else 10**6)
+    monkeypatch.setattr(workspace, "LARGE_PIXELS", 100 if on_disk else 10**6)
     (tiled,) = measure(tile=48, **keys).rows
     for key in ("psnr_db", "ssim", "max_abs_error", "paper_psnr_db"):
         assert tiled[key] == pytest.approx(whole[key], rel=1e-9)
@@ -158,6 +160,23 @@ def test_the_users_own_files_are_never_replaced(name):
         measure()
 
 
+def test_the_users_additions_to_a_runs_folder_survive_the_next_run():
+    measure(keep=0.1, pictures=1)
+    mine, kept = Path("out/pictures/a.png/cropped_error.png"), Path("kept.csv")
+    for path in (mine, kept):
+        path.write_text("mine")
+    measure(keep=0.2, pictures=1)
+    assert not list(Path("out/pictures").rglob("*keep-0.1*"))
+    mine = mine.rename(mine.with_name("cdf53_keep-0.1_error.png"))
+    with pytest.raises(ValueError, match=r"keep-0\.1_error\.png: this is not from an earlier run"):
+        measure(keep=0.1, pictures=1)
+    Path("out/results.csv").unlink()
+    Path("out/results.csv").symlink_to(kept.absolute())
+    with pytest.raises(ValueError, match=r"results\.csv: this is not from an earlier run"):
+        measure(keep=0.2)
+    assert mine.read_text() == kept.read_text() == "mine"
+
+
 def test_a_runs_own_pictures_cannot_be_its_input():
     measure(pictures=1)
     with pytest.raises(ValueError, match="among the results"):
@@ -173,6 +192,47 @@ def test_results_keep_the_sections_and_columns_of_format_1():
     for was, now in ((old, new), *((old[key][0], new[key][0]) for key in ("rows", "summary", "images"))):
         assert {key: type(now[key]) for key in was} == {key: type(value) for key, value in was.items()}
     assert new["rows"][0]["psnr_db"] == pytest.approx(old["rows"][0]["psnr_db"], abs=0.01)
+
+
+def test_an_experiment_of_the_first_release_gives_its_rows_and_its_columns_in_their_places():
+    folder = Path(__file__).parents[2] / "data" / "experiment-v1"
+    old = json.loads((folder / "results.json").read_text())
+    Run(load_experiment(folder / "experiment.toml"), "out").measure(Runner())
+    new = json.loads(Path("out/results.json").read_text())
+    assert old["settings"].items() <= new["settings"].items()
+    assert {name: load_bank(each["design"]) for name, each in old["designs"].items()} == {
+        name: load_bank(each["design"]) for name, each in new["designs"].items()
+    }
+    by_the_coder = {"bpp", "bytes", "design_bytes", "psnr_db", "ssim", "mse", "max_abs_error"}
+    for was, now in zip(old["rows"], new["rows"], strict=True):
+        changed = {"encode_seconds", "decode_seconds", "exact_psnr_db", "paper_psnr_db"}
+        same = was.keys() - changed - (by_the_coder if was["bytes"] else set())
+        assert {key: now[key] for key in same} == pytest.approx({key: was[key] for key in same}, abs=1e-9)
+        assert now["psnr_db"] > was["psnr_db"] - 0.5
+    was, now = (
+        path.read_text().splitlines()[0].split(",") for path in (folder / "results.csv", Path("out/results.csv"))
+    )
+    assert was[: was.index("dc_leakage")] == now[: now.index("dc_leakage")]
+
+
+def test_rows_do_not_depend_on_what_else_is_in_the_run():
+    keys = {"banks": ["allpass", "cdf53"], "bpp": [1, 3], "keep": [0.05, 0.2], "max_error": 2}
+    with use_scheduler("synchronous"):
+        together = {(row["image"], row["bank"], row["setting"]): row for row in numbers(measure(**keys))}
+    for number, setting in enumerate([{"bpp": 3}, {"keep": 0.2}, {"max_error": 2}]):
+        (row,) = numbers(measure(f"alone{number}", images="in/b.png", **setting))
+        assert row.items() <= together["b.png", "cdf53", row["setting"]].items()
+
+
+def test_an_image_is_read_once_for_all_its_rows(monkeypatch):
+    opened, open_image = [], sources.open_image
+    monkeypatch.setattr(
+        sources, "open_image", lambda path, **keys: opened.append(path.name) or open_image(path, **keys)
+    )
+    with use_scheduler("synchronous"):
+        assert not measure(banks=["cdf53", "cdf97"], keep=[0.1, 0.2], codecs="jpeg2000", lossless=False, bpp=2).failures
+    # Once to learn what it is, and once to measure it.
+    assert sorted(opened) == ["a.png", "a.png", "b.png", "b.png"]
 
 
 def test_csv_holds_no_formula_and_keeps_numbers():

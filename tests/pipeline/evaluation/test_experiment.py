@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from subband.filters import load_bank
@@ -39,6 +40,17 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, encoding):
         ({"bpp": "0,5"}, "bpp: expected a valid number"),
         ({"keep": 5}, "keep: expected less than or equal to 1"),
         ({"levels": 10}, "camera.png: 512×512 is too small for 10 levels of cdf97"),
+        ({"max_error": "1 percent"}, "max_error: expected a number greater than 0, or a share"),
+        ({"noise": [20, "-5%"]}, "got '-5%'"),
+        ({"codecs": "sperr", "bpp": 1}, "needs an error bound"),
+        ({"measure": "msssim"}, "did you mean 'ms_ssim'"),
+        ({"images": np.zeros((2, 3, 8, 8))}, "array-1: pixels must be"),
+        ({"images": {"a": "a.png"}}, "'a' has none"),
+        ({"axes": [1, 2]}, "axes is for arrays"),
+        ({"banks": {"family": "allpass", "sweep": dict.fromkeys("abcdef", range(1000))}}, "the limit is 10,000"),
+        ({"banks": {"bank": "qqmf", "sweep": {"bits": range(10**12)}}}, "more than 10,000 values"),
+        ({"levels": range(3000), "boundaries": ["symmetric", "periodic"], "banks": ["pfb", "qqmf"]}, "12,000 comb"),
+        ({"levels": range(1001), "keep": np.linspace(0.1, 1, 1000)}, "the limit is 1,000,000"),
         ({"version": 2}, "format 2"),
     ],
 )
