@@ -107,16 +107,6 @@ def encode(
         return encoder.encode(**vars(target)).data
 
 
-def encode_with_bits(pixels: Any, **options: Any) -> tuple[bytes, dict[tuple[int, int], int]]:
-    """Kept until evaluation/ has moved to `Encoder`."""
-    from subband.pipeline.coding.v2.encoder import Encoder
-
-    target = {name: options.pop(name) for name in ("bpp", "psnr", "step", "lossless") if name in options}
-    with Encoder(pixels, **options) as encoder:
-        coded = encoder.encode(**target)
-    return coded.data, coded.bits
-
-
 class _Decoder(Protocol):
     @property
     def header(self) -> ImageHeader: ...
