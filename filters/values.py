@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import hashlib
+import inspect
 from abc import ABCMeta
 from collections.abc import Mapping
 from functools import cache, cached_property
@@ -27,6 +28,12 @@ class _MarksBuilt(ABCMeta):
         value = super().__call__(*arguments, **keywords)
         vars(value)[_BUILT] = True
         return value
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """That of the class's own `__init__`, which `help` would otherwise take from `__call__` here."""
+        _, *parameters = inspect.signature(cls.__init__).parameters.values()  # type: ignore[misc]
+        return inspect.Signature(parameters)
 
 
 class Value(metaclass=_MarksBuilt):

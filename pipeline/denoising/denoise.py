@@ -106,8 +106,10 @@ def denoise(
         for each channel of each plane, in tiles of about 1024×1024.
     levels : int, optional
         The depth. By default it is the bank's own, or the one that `decompose` gives a 512×512 image.
-    axes, channel_axis : optional
-        As in `decompose`. Channels are denoised together, and the planes of a stack each alone.
+    axes : pair of int, optional
+        The axes that hold the rows and the columns. Every plane along the others is denoised alone.
+    channel_axis : int, optional
+        The axis of colours or spectral bands, which are denoised together. Without `axes`, it is the last of three.
 
     Returns
     -------

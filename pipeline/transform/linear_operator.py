@@ -103,8 +103,18 @@ def transform_operator(
     ----------
     shape : tuple of int
         The shape of the image, stack or signal.
-    bank, levels, boundary, axes, channel_axis, undecimated
-        As in `decompose`.
+    bank : str, path, dict, Bank or Tree
+        A preset's name, a design file, a recipe or a bank.
+    levels : int, optional
+        How often the lowpass is split. By default, as in `decompose`.
+    boundary : {"symmetric", "periodic"}, optional
+        Whether the image is mirrored at its edges, or wraps around.
+    axes : pair of int, optional
+        The axes that hold the rows and the columns of a stack.
+    channel_axis : int, optional
+        The axis of colours or spectral bands. Without `axes`, it is the last of three.
+    undecimated : bool, optional
+        Keep every sample of every band.
 
     Returns
     -------
