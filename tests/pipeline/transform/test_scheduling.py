@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import weakref
+from contextlib import suppress
 from itertools import count, islice
 
 import dask
@@ -137,9 +138,11 @@ def test_a_cluster_that_loses_a_worker_in_mid_run(tmp_path, photo):
         shape, dtype = photo.shape, photo.dtype
 
         def __getitem__(self, key):
-            if key[0].start > 40 and os.getpid() != parent and not death.exists():
-                death.touch()
-                os._exit(1)
+            if key[0].start > 40 and os.getpid() != parent:
+                # Made exclusively, since with both workers dead the job would wait for ever.
+                with suppress(FileExistsError):
+                    death.touch(exist_ok=False)
+                    os._exit(1)
             return photo[key]
 
     settings = {
