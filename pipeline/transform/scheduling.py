@@ -69,7 +69,10 @@ def use_scheduler(scheduler: str = "threads", *, workers: int | None = None) -> 
         elif workers is not None:
             raise ValueError(f"{scheduler}: a cluster has its own workers; leave out --workers")
         else:
-            _configure(stack, scheduler=stack.enter_context(_connect(scheduler)))
+            # The setting names the default client and does not hold it: a local cluster pickles dask's settings to
+            # restart a worker.
+            _configure(stack, scheduler="dask.distributed")
+            stack.enter_context(_connect(scheduler))
         yield
 
 
@@ -97,7 +100,7 @@ def _connect(address: str) -> Any:
     try:
         # A client that fails on the form of its address hangs when it is collected.
         get_address_host(address)
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         raise ValueError(f"{address}: no dask scheduler answers there ({error}); check the address") from None
     if not client.nthreads():
