@@ -216,7 +216,7 @@ class Bands(BandArithmetic, MutableMapping[Key, Any]):
         return self.axes.outward(np.broadcast_to(np.zeros((), node.dtype), node.shape + self.axes.planes))
 
     def filled(self, key: Key) -> Any:
-        """A band as (rows, cols, *planes), or zeros if it was deleted."""
+        """A band as ``(rows, cols, *planes)``, or zeros if it was deleted."""
         return self.axes.inward(self._or_zeros(key))
 
     def _or_zeros(self, key: Key) -> Any:

@@ -19,11 +19,17 @@ from subband.pipeline.transform.fill import Filled
 from subband.pipeline.transform.missing import Flags, Missing, Restored, SampleLimit, any_flags, may_be_missing
 from subband.pipeline.transform.plan import Key, Plan
 from subband.pipeline.transform.plan import Path as TreePath
-from subband.pipeline.transform.readers import Box, read
-from subband.pipeline.transform.readers import to_samples as to_samples
+from subband.pipeline.transform.readers import Box, read, to_samples
 from subband.pipeline.transform.stage import Region, Sliceable, Stage, slices
-from subband.pipeline.transform.zarr_arrays import Advance as Advance
-from subband.pipeline.transform.zarr_arrays import Tiling, copy_to_zarr, create_array, fetch, portable, run_tiles
+from subband.pipeline.transform.zarr_arrays import (
+    Advance,
+    Tiling,
+    copy_to_zarr,
+    create_array,
+    fetch,
+    portable,
+    run_tiles,
+)
 
 FLAGS_NAME = "missing"
 """The name of the array that tells which samples were missing."""
@@ -146,32 +152,3 @@ class OnDisk:
 
     def restore(self, image: Sliceable, missing: Missing | None) -> Sliceable:
         return image if missing is None else Restored(image, missing)
-
-
-# The calls below remain only until their callers have moved to `workspace`.
-
-LARGE_PIXELS = 2**24
-
-
-def copy_to_disk(
-    source: Sliceable, dtype: np.dtype, path: Path, tile: int | None = None, advance: Advance | None = None
-) -> Any:
-    return copy_to_zarr(source, Axes.named(source.shape, None), dtype, path, tile, advance)
-
-
-def decompose_on_disk(pixels: Sliceable, bank: Any, folder: Any, *, tile: int | None = None, **options: Any) -> Any:
-    from subband.pipeline.transform.workspace import Workspace
-
-    return Workspace(Path(folder), tile).decompose(pixels, bank, **options)
-
-
-def reconstruct_on_disk(bands: Any, folder: Any, *, tile: int | None = None, **options: Any) -> Any:
-    from subband.pipeline.transform.workspace import Workspace
-
-    return Workspace(Path(folder), tile).reconstruct(bands, **options)
-
-
-def empty_bands(plan: Plan, axes: Axes, folder: Any) -> Any:
-    from subband.pipeline.transform.workspace import Workspace
-
-    return Workspace(Path(folder)).empty_bands(plan, axes)
