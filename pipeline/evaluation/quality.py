@@ -116,7 +116,7 @@ def _floats(block: Any) -> np.ndarray:
     """A block as contiguous (rows, cols, channels) in double precision, with NaN where it is masked."""
     block = block.compute() if hasattr(block, "compute") else block
     # Numba would compile the kernels again for a read-only array.
-    samples = np.require(np.ma.getdata(block), complex if np.iscomplexobj(block) else float, "CWE")
+    samples = np.require(np.ma.getdata(block), complex if np.iscomplexobj(block) else float, ["C", "W", "E"])
     if np.ma.is_masked(block):
         samples = np.ascontiguousarray(np.where(block.mask, np.nan, samples))
     return samples.reshape(*samples.shape[:2], -1)

@@ -144,7 +144,7 @@ def column_scores(series: RowsBySeries, column: str, outside: RateCurves | None 
     shared = shared_rows(series, column)
     means, by_image = _means(shared, lambda row: row[column]), _by_image(shared, lambda row: row[column])
     if outside and shared:
-        rates = grouped(min(shared.values(), key=len), "target_bpp")
+        rates = grouped(next(iter(shared.values())), "target_bpp")
         for label in outside.labels[len(outside.measured) :]:
             found = [outside.read_off(label, column, rate, grouped(rows, "image")) for rate, rows in rates.items()]
             if all(found):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from statistics import fmean, median
@@ -112,8 +112,10 @@ class RateCurves:
             curves[label] = _mean_curve([curve for curve in each if curve])
         return {label: sorted(curve) for label, curve in curves.items() if curve}, images
 
-    def read_off(self, label: str, measure: str, bpp: float, images: Iterable[str]) -> list[float]:
-        """An outside curve's `measure` at a rate, on each of these images that it has; empty if one falls short."""
+    def read_off(self, label: str, measure: str, bpp: float, images: Collection[str]) -> list[float]:
+        """An outside curve's `measure` at a rate, on each of these images; empty unless it has that for all."""
+        if self.lacks(label, images):
+            return []
         found = [
             quality_at(_in_decibels(_points(rows, measure, real_rate), measure), bpp, _SLACK)
             for rows in self._outside(label, images)
@@ -122,6 +124,10 @@ class RateCurves:
             return []
         return found if measure == "psnr_db" else [1 - 10 ** (-value / 10) for value in found]
 
+    def lacks(self, label: str, images: Collection[str]) -> int:
+        """How many of these images a series has no points for. Its mean is then no match for the others'."""
+        return len(set(images) - self.points[label].keys()) if label in self.points else 0
+
     def _outside(self, label: str, images: Iterable[str]) -> list[list[Row]]:
         if label in self.averaged:
             return [self.averaged[label]]
@@ -129,7 +135,10 @@ class RateCurves:
 
     def between_means(self, reference: str, measure: str, rate: Rate = equal_terms_rate) -> dict[str, Delta]:
         """The BD-rate of each series' curve of means against the reference's."""
-        curves = {label: _in_decibels(curve, measure) for label, curve in self.means(measure, rate)[0].items()}
+        means, images = self.means(measure, rate)
+        curves = {
+            label: _in_decibels(curve, measure) for label, curve in means.items() if not self.lacks(label, images)
+        }
         found = {label: bd_rate(curves.get(reference, []), curve) for label, curve in curves.items()}
         return {label: delta for label, delta in found.items() if delta and label != reference}
 
@@ -161,7 +170,7 @@ class RateCurves:
                 images=len(counted),
                 wins=sum(percent < 0 for percent in percents),
                 apart=len(deltas[label]) - len(by_image),
-                too_few=len(self.points[label].keys() | self.points[reference].keys()) - len(deltas[label]),
+                too_few=len(self._tried(label) & self._tried(reference)) - len(deltas[label]),
                 low_db=_over(median, [by_image[image].low_db for image in counted]),
                 high_db=_over(median, [by_image[image].high_db for image in counted]),
                 by_image={image: delta.percent for image, delta in by_image.items()},
@@ -173,6 +182,10 @@ class RateCurves:
                 enough = min(len(curves.get(name, [])) for name in (label, reference)) > 1
                 comparisons[label] = _of_means(found.get(label), len(images) * (label in self.measured), enough)
         return {label: comparisons[label] for label in others}, shared
+
+    def _tried(self, label: str) -> set[str]:
+        """A measured series was run on every image, and an outside curve only on its own."""
+        return {image for name in (self.measured if label in self.measured else [label]) for image in self.points[name]}
 
     def _deltas(self, reference: str, label: str, measure: str, rate: Rate) -> dict[str, Delta | None]:
         """The BD-rate of each image on which both have two points; None where the curves do not overlap."""
@@ -187,7 +200,8 @@ class RateCurves:
 
 def match_images(ours: Iterable[str], theirs: Iterable[str]) -> dict[str, str]:
     """For each of our images that an outside curve has, its name there. A doubtful match is none."""
-    left, right, matches = set(ours), set(theirs), {}
+    left, right = set(ours), set(theirs)
+    matches: dict[str, str] = {}
     keys: list[Callable[[str], str]] = [
         str,
         lambda name: PureWindowsPath(name).name.casefold(),

@@ -229,7 +229,7 @@ def _setting_means(rows: list[Row], labels: list[str], measure: str, curves: Rat
             for label, found in shared.items()
         }
         if (rate := group[0]["target_bpp"]) and shared:
-            images = list(grouped(min(shared.values(), key=len), "image"))
+            images = list(grouped(next(iter(shared.values())), "image"))
             for label in curves.labels[len(curves.measured) :]:
                 read = {key: found for key in QUALITY_MEASURES if (found := curves.read_off(label, key, rate, images))}
                 if read:

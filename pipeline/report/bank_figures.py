@@ -1,5 +1,7 @@
 """What the papers plot of a bank: its magnitude, its phase error, its reconstruction error and its basis functions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,36 +10,50 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from skimage import data
 
-from subband.filters import filter_metrics
 from subband.filters.bank import Bank, Scheme
 from subband.filters.catalogue import BankLike, load_bank
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.metrics.bands import band_masks
+from subband.filters.metrics.measures import response_metrics
+from subband.pipeline.report.responses import MOST_BANKS, gains_db, shared_floor
 from subband.pipeline.transform.gain import basis_function
 from subband.pipeline.transform.multilevel import decompose, reconstruct
 
 _POINTS = 240
 _AXIS = np.linspace(-np.pi, np.pi, _POINTS + 1)
-_MOST_BANKS = 3
 _MOST_BASES = 8
 
 
-def response_figure(bank: BankLike) -> Figure:
-    """A small picture of the lowpass's magnitude with the band edges drawn; for a tree, of each of its banks."""
-    banks = load_bank(bank).banks()[:_MOST_BANKS]
-    figure = Figure(figsize=(4 * len(banks), 3.3), layout="constrained")
-    for axes, part in zip(figure.subplots(1, len(banks), squeeze=False)[0], banks, strict=True):
-        _draw_lowpass(axes, part, _gains(part, _AXIS[:, None], _AXIS, 1)[0], f"{part.name}: channel 0")
-    return figure
-
-
 def bank_figure(bank: BankLike) -> Figure:
-    """Two rows of plots for a bank, or for each bank of a tree, above the basis functions.
+    """Plot a bank's frequency responses, its reconstruction errors and its basis functions.
 
-    The errors of the papers' synthesis are measured by running the bank, not taken from its formulas.
+    The first row shows the magnitudes of channels 0 and 1, with the passband's edge in black and the stopband's in
+    red. The second shows what one level of analysis and the papers' synthesis leave, measured by running the bank. A
+    tree gets both rows for each of its first three banks, on one colour scale.
+
+    Parameters
+    ----------
+    bank : str, path, Bank or Tree
+        A preset's name, a design file or a bank.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It is not registered with pyplot. Save it with its `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    ValueError
+        If the bank cannot be loaded.
+
+    Examples
+    --------
+    >>> bank_figure("cdf53").get_suptitle()
+    'cdf53'
     """
     scheme = load_bank(bank)
-    banks = scheme.banks()[:_MOST_BANKS]
+    banks = scheme.banks()[:MOST_BANKS]
+    floor = shared_floor(map(response_metrics, banks))
     heights = [7.0] * len(banks) + [2.1]
     figure = Figure(figsize=(13, sum(heights) + 0.3), layout="constrained")
     figure.suptitle(scheme.name, fontsize="x-large", parse_math=False)
@@ -46,7 +62,7 @@ def bank_figure(bank: BankLike) -> Figure:
         if part is not scheme:
             panel.suptitle(part.name, parse_math=False)
         responses, errors = panel.subfigures(2, 1, squeeze=False)[:, 0]
-        _draw_responses(responses, part)
+        _draw_responses(responses, part, floor)
         with _or_the_cause(errors):
             _draw_errors(errors, part)
     with _or_the_cause(bottom):
@@ -63,14 +79,15 @@ def _or_the_cause(panel: SubFigure) -> Iterator[None]:
         panel.text(0.5, 0.5, str(cause), ha="center", parse_math=False)
 
 
-def _draw_responses(panel: SubFigure, bank: Bank) -> None:
+def _draw_responses(panel: SubFigure, bank: Bank, floor: float) -> None:
     low, high, cut = panel.subplots(1, 3)
-    gains = _gains(bank, _AXIS[:, None], _AXIS, 2)
-    floor = _draw_lowpass(low, bank, gains[0], "Channel 0, with its band edges")
+    gains = gains_db(bank, _AXIS[:, None], _AXIS, 2)
+    _draw_plane(low, gains[0], "Channel 0, with its band edges", "dB", (floor, 0), "viridis")
+    _draw_edges(low, bank)
     _draw_plane(high, gains[1], "Channel 1", "dB", (floor, 0), "viridis")
 
     w = np.linspace(0, np.pi, 1024)
-    for gain in _gains(bank, np.zeros(1), w, max(2, bank.decimation[1])):
+    for gain in gains_db(bank, np.zeros(1), w, max(2, bank.decimation[1])):
         cut.plot(w / np.pi, gain, linewidth=1)
     cut.set(title="Channels along ω₁ = 0", xlabel="ω₂ / π", ylabel="dB", xlim=(0, 1), ylim=(floor, 5))
     cut.title.set_fontsize("medium")
@@ -100,14 +117,6 @@ def _draw_errors(panel: SubFigure, bank: Bank) -> None:
     panel.suptitle("After one level and the papers' synthesis", fontsize="medium", fontweight="bold")
 
 
-def _gains(bank: Bank, w1: np.ndarray, w2: np.ndarray, channels: int) -> np.ndarray:
-    """The first channels' magnitudes in dB, 0 for an ideal passband."""
-    # Row by row, since a bank of a thousand channels has a large response.
-    rows = np.array_split(w1, min(len(w1), max(1, bank.channel_count // 16)))
-    magnitudes = np.concatenate([np.abs(bank.response(part, w2)[:channels]) for part in rows], axis=1)
-    return 20 * np.log10(np.maximum(magnitudes / np.sqrt(np.prod(bank.decimation)), 1e-12))
-
-
 def _draw_plane(axes: Axes, values: np.ndarray, title: str, unit: str, limits: tuple[float, float], cmap: str) -> None:
     shown = axes.imshow(values, extent=(-1, 1, 1, -1), cmap=cmap, vmin=limits[0], vmax=limits[1])
     axes.figure.colorbar(shown, ax=axes, label=unit)
@@ -115,15 +124,11 @@ def _draw_plane(axes: Axes, values: np.ndarray, title: str, unit: str, limits: t
     axes.set_title(title, fontsize="medium", parse_math=False)
 
 
-def _draw_lowpass(axes: Axes, bank: Bank, gain: np.ndarray, title: str) -> float:
-    """Draw channel 0 with its passband in black and its stopband in red, and return the lowest level shown."""
-    floor = -max(60, 20 * np.ceil(filter_metrics(bank).get("stopband_attenuation_db", 0) / 20 + 1))
-    _draw_plane(axes, gain, title, "dB", (floor, 0), "viridis")
+def _draw_edges(axes: Axes, bank: Bank) -> None:
     w = np.linspace(-np.pi, np.pi, 600)
     for mask, style in zip(band_masks(bank, w[:, None], w), ("black", "red"), strict=True):
         if mask.any() and not mask.all():
             axes.contour(w / np.pi, w / np.pi, mask, [0.5], colors=style, linewidths=0.8)
-    return floor
 
 
 def _draw_signed(axes: Axes, values: np.ndarray, title: str, unit: str) -> None:

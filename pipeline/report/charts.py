@@ -1,243 +1,200 @@
-"""The report's charts, each the width of one column of a paper."""
+"""The charts of each ranking: quality against rate, against the coefficients kept or the noise, and sizes."""
+
+from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from statistics import fmean
-from typing import Any
+from collections.abc import Iterator, Mapping
+from statistics import fmean, geometric_mean
 
-import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
-from scipy.interpolate import PchipInterpolator
 
-from subband.pipeline.evaluation.bd_rate import frontier
-from subband.pipeline.evaluation.entries import brief
-from subband.pipeline.evaluation.pairing import grouped, whole_curves
+from subband.pipeline.evaluation.bd_rate import quality_at
+from subband.pipeline.evaluation.pairing import RowsBySeries, grouped, whole_curves
+from subband.pipeline.evaluation.rankings import Ranking, kind_of
+from subband.pipeline.evaluation.rate_curves import Points, equal_terms_rate
 from subband.pipeline.evaluation.results import Results
-from subband.pipeline.evaluation.rows import Row
-from subband.pipeline.evaluation.summary import Line
-from subband.pipeline.report.wording import CRITERIA, count
+from subband.pipeline.report.drawing import INK, Chart, Palette, finished, new_axes, short
+from subband.pipeline.report.tables import FEWER, MEASURES
+from subband.pipeline.report.wording import count
 
-MOST_SERIES = 16
-
-STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8,
-    "text.parse_math": False,
-    "pdf.fonttype": 42,
-    "svg.hashsalt": "subband",
-}
-
-# Paul Tol's vibrant and muted colours, which readers with any common colour blindness can tell apart.
-_COLOURS = ("#0077bb", "#ee7733", "#009988", "#cc3311", "#33bbee", "#ee3377", "#999933", "#332288", "#882255")
-_MARKERS = "os^vDPX"
+_FILES = {"psnr_db": "rate-distortion", "ssim": "ssim", "ssim_gaussian": "ssim-gaussian", "ms_ssim": "ms-ssim"}
+_RATE = "Rate, bits per pixel"
 # Codecs miss a rate by a few per cent, so the reference's curve is read a little beyond its ends.
 _REACH = 0.15
 
 
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    caption: str
-    figure: Figure
+def score_label(ranking: Ranking) -> str:
+    """What a ranking's scores are, for an axis."""
+    labels = {key: f"Mean {measure.heading}" for key, measure in MEASURES.items()} | {
+        "bd_rate": f"BD-rate against {short(ranking.reference)}, %",
+        "size": f"Size against {short(ranking.reference)}, %",
+        "bpp": "Mean rate, bits per pixel",
+        "coding_gain_db": "Coding gain, dB",
+    }
+    return labels[ranking.criterion]
 
 
 class Charts:
-    """The best `MOST_SERIES` series with the reference, each in one colour and marker throughout."""
+    """The charts of a run's rankings. Every curve in one chart is a mean over the same images."""
 
-    def __init__(self, results: Results) -> None:
-        self._results, self._summary = results, results.summary
-        self._reference = reference = results.reference
-        others = [line.series for line in self._summary.lines if line.series != reference][: MOST_SERIES - 1]
-        self._lines = [line for line in self._summary.lines if line.series in (*others, reference)]
-        self.styles = {label: _style(index) for index, label in enumerate(others)}
-        self.styles[reference] = {"color": "#222222", "marker": "o", "markerfacecolor": "white", "linestyle": "--"}
-        rows = grouped((row for row in results.rows if row["status"] == "ok"), "series")
-        self._rows = {line.series: rows[line.series] for line in self._lines}
-        self._score = CRITERIA.get(self._summary.criterion, "")
-        if self._summary.criterion == "bd_rate":
-            self._score = f"BD-rate against {reference}, %"
+    def __init__(self, results: Results, palette: Palette) -> None:
+        self._results, self._summary, self._palette = results, results.summary, palette
 
-    def rate_distortion(self) -> Iterator[Chart]:
-        coded = self._complete("target_bpp")
-        if coded:
-            over = f"Means over {count(_images(coded), 'image')}, at the rates reached."
-            rate = "Rate, bits per pixel"
-            yield Chart("rate-distortion", over, self._curves(coded, "bpp", _column("psnr_db"), rate, "PSNR, dB"))
-            if gain := self._gain(coded):
-                label = f"PSNR above {self._reference}, dB"
+    def __iter__(self) -> Iterator[Chart]:
+        draw = {"bpp": self._at_rates, "keep": self._kept, "max_error": self._within_bounds, "noise": self._denoised}
+        for ranking in self._summary.rankings:
+            yield from draw[ranking.kind](ranking) if ranking.kind in draw else ()
+
+    def _whole(self, ranking: Ranking, column: str) -> tuple[RowsBySeries, str]:
+        rows = [r for r in self._results.rows if r["status"] == "ok" and kind_of(r) == ranking.kind and r["keep"] != 1]
+        whole = whole_curves(grouped(rows, "series"), column)
+        return whole, count(len({row["image"] for rows in whole.values() for row in rows}), "image")
+
+    def _at_rates(self, ranking: Ranking) -> Iterator[Chart]:
+        terms = ", with every design charged as a preset is" * bool(self._results.embedded_designs)
+        ticks = sorted(self._results.experiment.bpp)
+        for measure in dict.fromkeys([self._summary.measure, "psnr_db", "ssim", "ms_ssim"]):
+            curves, images = self._summary.curves.means(measure)
+            if not images:
+                continue
+            caption = f"Means over {count(len(images), 'image')}, at the rates reached{terms}."
+            if outside := curves.keys() - self._summary.curves.measured.keys():
+                caption += " Dotted curves were not measured here."
+                curves |= {label: _near(curves[label], ticks) for label in outside}
+            lacking = {label: n for label in outside if (n := self._summary.curves.lacks(label, images))}
+            notes = {label: f" (on {len(images) - n} of the {len(images)} images)" for label, n in lacking.items()}
+            yield Chart(_FILES[measure], caption, self._curves(curves, ticks, _RATE, MEASURES[measure].heading, notes))
+            alike = {label: curve for label, curve in curves.items() if label not in lacking}
+            if measure == "psnr_db" and (gains := self._gains(ranking, alike)):
                 caption = "The same, less the reference's PSNR on the same image at the same rate."
-                yield Chart("psnr-gain", caption, self._curves(coded, "bpp", gain, rate, label))
-            if self._summary.criterion == "bd_rate":
-                yield Chart("bd-rate", "The mean over images, with its 95% interval. Lower is better.", self._bars())
-            if all(row["ssim"] is not None for rows in coded.values() for row in rows):
-                yield Chart("ssim", over, self._curves(coded, "bpp", _column("ssim"), rate, "SSIM"))
-        if kept := self._complete("keep"):
-            figure = self._curves(kept, "keep", _column("psnr_db"), "Fraction of coefficients kept", "PSNR, dB")
-            yield Chart("largest-coefficients", f"Means over {count(_images(kept), 'image')}.", figure)
+                label = f"PSNR above {short(ranking.reference)}, dB"
+                yield Chart("psnr-gain", caption, self._curves(gains, ticks, _RATE, label))
+            if measure == self._summary.measure and ranking.criterion == "bd_rate":
+                caption = f"At equal {MEASURES[measure].name}: the mean over images, with its 95% interval."
+                caption += " Hollow bars were not measured here." * bool(outside)
+                yield Chart("bd-rate", f"{caption} Lower is better.", self._bars(ranking))
 
-    def filter_against_quality(self) -> Iterator[Chart]:
-        def score(line: Line) -> float | None:
-            return self._summary.scores.get(line.series)
-
-        def value(key: str) -> Callable[[Line], float | None]:
-            return lambda line: line.values[key]
-
-        attenuation = value("stopband_attenuation_db"), "Stopband attenuation, dB"
-        pairs = {
-            "attenuation": (*attenuation, score, self._score, "Whether a sharper filter gives a better image."),
-            "coding-gain": (
-                value("coding_gain_db"),
-                CRITERIA["coding_gain_db"],
-                score,
-                self._score,
-                "Whether energy compaction foretells the result.",
-            ),
-            "phase-error": (
-                value("peak_phase_error_rad"),
-                "Peak phase error, rad",
-                value("paper_psnr_db"),
-                "PSNR of the paper's synthesis, dB",
-                "What the design's phase error alone costs, with nothing quantised.",
-            ),
+    def _gains(self, ranking: Ranking, means: Mapping[str, Points]) -> dict[str, Points]:
+        """Measured series are set against the reference image by image, and outside curves against its mean."""
+        anchor, whole = means.get(ranking.reference, []), self._whole(ranking, "psnr_db")[0]
+        if len(anchor) < 2 or len(means) < 2:
+            return {}
+        gains = {label: [(x, y - quality_at(anchor, x, _REACH)) for x, y in curve] for label, curve in means.items()}
+        each = {
+            image: [(equal_terms_rate(row), row["psnr_db"]) for row in rows]
+            for image, rows in grouped(whole.get(ranking.reference, []), "image").items()
         }
-        for name, (x, x_label, y, y_label, caption) in pairs.items():
-            points: dict[str, Any] = {
-                line.series: (x(line), y(line)) for line in self._lines if _finite(x(line), y(line))
-            }
-            if len(points) > 1 and x_label != y_label:
-                axes = _axes(x_label, y_label)
-                for label, point in points.items():
-                    axes.plot(*point, **{**self.styles[label], "linestyle": ""}, markersize=7, label=label)
-                yield Chart(name, caption, _with_legend(axes))
-        swept = {key: None for design in self._results.designs.values() for key in design.entry.parameters}
-        for key in (key for key in swept if key not in ("bank", "family", "name")):
-            for name, (y, y_label) in {"quality": (score, self._score), "attenuation": attenuation}.items():
-                if figure := self._sweep(key, y, y_label):
-                    yield Chart(f"sweep-{key}-{name}", f"The sweep of {key}.", figure)
+        for label, rows in whole.items() if each else ():
+            gains[label] = [
+                (
+                    fmean(map(equal_terms_rate, group)),
+                    fmean(r["psnr_db"] - quality_at(each[r["image"]], equal_terms_rate(r), _REACH) for r in group),
+                )
+                for group in grouped(rows, "setting").values()
+            ]
+        return gains
 
-    def _complete(self, column: str) -> dict[str, list[Row]]:
-        """Rows of the images that have every point of every curve, so that all the means are over the same ones."""
-        wanted = {label: [r for r in rows if r[column] and r["keep"] != 1] for label, rows in self._rows.items()}
-        return whole_curves(wanted, "psnr_db")
-
-    def _gain(self, coded: dict[str, list[Row]]) -> Callable[[Row], float] | None:
-        points = {
-            image: frontier((r["bpp"], r["psnr_db"]) for r in rows)
-            for image, rows in grouped(coded.get(self._reference, []), "image").items()
+    def _kept(self, ranking: Ranking) -> Iterator[Chart]:
+        measure = self._summary.measure
+        whole, images = self._whole(ranking, measure)
+        curves = {
+            label: [(share, fmean(row[measure] for row in group)) for share, group in grouped(rows, "keep").items()]
+            for label, rows in whole.items()
         }
-        if len(coded) < 2 or not points or min(map(len, points.values())) < 2:
-            return None
-        curves = {image: PchipInterpolator(*curve.T) for image, curve in points.items()}
+        if curves:
+            ticks = [share for share, _ in next(iter(curves.values()))]
+            figure = self._curves(curves, ticks, "Fraction of coefficients kept", MEASURES[measure].heading)
+            yield Chart("largest-coefficients", f"Means over {images}.", figure)
 
-        def gain(row: Row) -> float:
-            curve, rate = curves[row["image"]], math.log(row["bpp"])
-            return (
-                row["psnr_db"] - float(curve(rate)) if curve.x[0] - _REACH <= rate <= curve.x[-1] + _REACH else math.nan
-            )
+    def _within_bounds(self, ranking: Ranking) -> Iterator[Chart]:
+        if ranking.criterion == "size":
+            caption = f"The geometric mean over {count(ranking.images, 'image')} and the bounds. Lower is better."
+            yield Chart("max-error-size", caption, self._bars(ranking))
+        whole, images = self._whole(ranking, "bpp")
+        values = {
+            label: {setting: geometric_mean(map(equal_terms_rate, group)) for setting, group in settings.items()}
+            for label, settings in ((label, grouped(rows, "setting")) for label, rows in whole.items())
+        }
+        if values:
+            yield Chart("max-error", f"Geometric means over {images}.", self._by_setting(values, "max error", _RATE))
 
-        return gain
+    def _denoised(self, ranking: Ranking) -> Iterator[Chart]:
+        measure = self._summary.measure
+        whole, images = self._whole(ranking, measure)
+        values = {
+            label: {setting: fmean(row[measure] for row in group) for setting, group in settings.items()}
+            for label, settings in ((label, grouped(rows, "setting")) for label, rows in whole.items())
+        }
+        if values:
+            yield Chart("noise", f"Means over {images}.", self._by_setting(values, "noise", MEASURES[measure].heading))
+
+    def _by_setting(self, values: Mapping[str, Mapping[str, float]], word: str, y_label: str) -> Figure:
+        """Settings stand evenly along the axis, since some may be shares of the range and some not."""
+        axes, settings = new_axes(word.capitalize(), y_label), list(next(iter(values.values())))
+        for label in (label for label in self._palette.labels if label in values):
+            heights = [values[label][setting] for setting in settings]
+            axes.plot(heights, **self._palette.styles[label], linewidth=1.3, markersize=4.5, label=label)
+        axes.set_xticks(range(len(settings)), [setting.removeprefix(word).strip() for setting in settings])
+        axes.set_xlim(-0.3, len(settings) - 0.7)
+        return finished(axes)
 
     def _curves(
-        self, rows: dict[str, list[Row]], x: str, y: Callable[[Row], float], x_label: str, y_label: str
+        self,
+        curves: Mapping[str, Points],
+        ticks: list[float],
+        x_label: str,
+        y_label: str,
+        notes: Mapping[str, str] | None = None,
     ) -> Figure:
-        axes = _axes(x_label, y_label)
-        for label, found in rows.items():
-            groups = grouped(found, "setting").values()
-            points = np.array([(fmean(row[x] for row in group), fmean(map(y, group))) for group in groups])
-            axes.plot(*points.T, **self.styles[label], linewidth=1.3, markersize=4.5, label=label)
-        ticks = sorted({row["target_bpp"] or row["keep"] for found in rows.values() for row in found})
-        ticks = ticks[:: -(-len(ticks) // 8)]
+        axes = new_axes(x_label, y_label)
+        for label, name in self._palette.labels.items():
+            if label in curves:
+                x, y = zip(*curves[label], strict=True)
+                name += (notes or {}).get(label, "")
+                axes.plot(x, y, **self._palette.styles[label], linewidth=1.3, markersize=4.5, label=name)
         axes.set_xscale("log")
         # At a single rate, the axis would otherwise magnify the slight differences between the rates reached.
-        axes.set_xlim(min(axes.get_xlim()[0], ticks[0] / 1.08), max(axes.get_xlim()[1], ticks[-1] * 1.08))
+        low, high = min(axes.get_xlim()[0], ticks[0] / 1.08), max(axes.get_xlim()[1], ticks[-1] * 1.08)
+        ticks = [tick for tick in (ticks[0] / 2, *ticks, ticks[-1] * 2) if low <= tick <= high]
+        ticks = ticks[:: -(-len(ticks) // 8)]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xlim(low, high)
         axes.xaxis.set_minor_locator(NullLocator())
-        return _with_legend(axes)
+        return finished(axes, legend=bool(axes.lines))
 
-    def _bars(self) -> Figure:
-        axes = _axes(self._score, "")
-        lines = [line for line in self._lines if line.series in self._summary.scores]
-        for place, line in enumerate(lines):
-            percent, interval = self._summary.scores[line.series], line.bd_rate and line.bd_rate.interval
-            axes.barh(place, percent, 0.62, color=self.styles[line.series]["color"])
+    def _bars(self, ranking: Ranking) -> Figure:
+        axes = new_axes(score_label(ranking), "")
+        lines = {line.series: line for line in self._palette.lines}
+        shown = [label for label in ranking.scores if label in lines]
+        for place, label in enumerate(shown):
+            percent, found = ranking.scores[label], lines[label].equal_terms_bd_rate
+            interval = found.interval if found and ranking.criterion == "bd_rate" else None
+            colour = self._palette.styles[label]["color"]
+            axes.barh(place, percent, 0.62, facecolor="white" if lines[label].outside else colour, edgecolor=colour)
             if interval:
-                axes.plot(interval, (place, place), color="#222222", linewidth=1, marker="|")
+                axes.plot(interval, (place, place), color=INK, linewidth=1, marker="|")
             side = 1 if percent >= 0 else -1
             end = side * max(side * value for value in (percent, *(interval or ())))
-            text = f"{percent:+.1f}".replace("-", "−") if line.bd_rate else "0"
+            text = "0" if label == ranking.reference else f"{percent:+.1f}".replace("-", "−")
+            text += FEWER * bool(lines[label].outside == "per image" and found and found.images < ranking.images)
             align = "left" if side > 0 else "right"
             axes.annotate(text, (end, place), (5 * side, 0), textcoords="offset points", ha=align, va="center", size=8)
-        axes.set_yticks(range(len(lines)), [_short(line.series) for line in lines])
-        axes.axvline(0, color="#222222", linewidth=0.8)
+        names = [short(self._palette.labels[label]) for label in shown]
+        longest = max(map(len, names), default=1)
+        size = min(9, 260 / longest)
+        axes.set_yticks(range(len(shown)), names, size=size)
+        axes.axvline(0, color=INK, linewidth=0.8)
         axes.use_sticky_edges = False
-        axes.margins(x=0.18)
+        axes.margins(x=0.22)
         axes.invert_yaxis()
         axes.grid(visible=False, axis="y")
-        return _figure(axes)
-
-    def _sweep(self, key: str, y: Callable[[Line], float | None], y_label: str) -> Figure | None:
-        lines = {line.series: line for line in self._summary.lines}
-        curves = defaultdict(list)
-        for series in self._results.series:
-            if series.entry and key in series.entry.parameters and _finite(height := y(lines[series.label])):
-                value = series.entry.parameters[key]
-                curves[series.label.replace(f" {key}={brief(value)}", "")].append((value, height))
-        if max(map(len, curves.values()), default=0) < 2:
-            return None
-        axes = _axes(key, y_label)
-        numeric = all(isinstance(value, int | float) for points in curves.values() for value, _ in points)
-        for index, (label, points) in enumerate(list(curves.items())[:MOST_SERIES]):
-            placed = sorted(points) if numeric else [(brief(value), height) for value, height in points]
-            axes.plot(*zip(*placed, strict=True), **_style(index), linewidth=1.3, markersize=4.5, label=label)
-        return _with_legend(axes)
+        return finished(axes, legend=False, left=0.3 + 0.0085 * size * longest)
 
 
-def _style(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
-
-
-def _column(name: str) -> Callable[[Row], float]:
-    return lambda row: row[name]
-
-
-def _images(rows: dict[str, list[Row]]) -> int:
-    return len({row["image"] for found in rows.values() for row in found})
-
-
-def _finite(*values: float | None) -> bool:
-    return all(value is not None and math.isfinite(value) for value in values)
-
-
-def _short(label: str) -> str:
-    return label if len(label) <= 44 else f"{label[:21]}…{label[-22:]}"
-
-
-def _axes(x_label: str, y_label: str) -> Axes:
-    axes = Figure(figsize=(4.6, 3.7), layout="constrained").subplots()
-    axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
-    axes.grid(color="#e4e4e4", linewidth=0.6)
-    return axes
-
-
-def _figure(axes: Axes) -> Figure:
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
-
-
-def _with_legend(axes: Axes) -> Figure:
-    # Passed outright, since matplotlib would hide a label that starts with an underscore.
-    labels = [_short(str(line.get_label())) for line in axes.lines]
-    rows = math.ceil(len(labels) / min(max(62 // (max(map(len, labels)) + 7), 1), 5))
-    figure = _figure(axes)
-    figure.set_figheight(3.35 + 0.17 * rows)
-    figure.legend(
-        axes.lines, labels, loc="outside lower center", ncols=math.ceil(len(labels) / rows), columnspacing=1.2
-    )
-    return figure
+def _near(curve: Points, rates: list[float]) -> Points:
+    """The part of an outside curve that spans the run's rates, which a wider one would squeeze into a corner."""
+    below = max((x for x, _ in curve if x <= rates[0]), default=0)
+    above = min((x for x, _ in curve if x >= rates[-1]), default=math.inf)
+    near = [point for point in curve if below <= point[0] <= above]
+    return near if len(near) > 1 else curve

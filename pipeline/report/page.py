@@ -1,5 +1,7 @@
 """`report.html`, and the figures and summaries that are saved beside it."""
 
+from __future__ import annotations
+
 import io
 import itertools
 import math
@@ -10,20 +12,24 @@ from typing import Any
 
 import matplotlib as mpl
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from subband.files import atomic_path
+from subband.files import scratch_beside, write_text, writing
 from subband.pipeline.evaluation.gallery import file_stems
-from subband.pipeline.evaluation.output import FIGURES, mark, write_text
+from subband.pipeline.evaluation.output import FIGURES, mark, replace_files
 from subband.pipeline.evaluation.pictures import ERROR_COLOURS
 from subband.pipeline.evaluation.results import Results
-from subband.pipeline.report import tables, wording
-from subband.pipeline.report.bank_figures import response_figure
-from subband.pipeline.report.charts import MOST_SERIES, STYLE, Chart, Charts
+from subband.pipeline.report import wording
+from subband.pipeline.report.charts import Charts
+from subband.pipeline.report.drawing import MOST_SERIES, STYLE, Chart, Palette
 from subband.pipeline.report.exports import latex_summary, markdown_summary
+from subband.pipeline.report.filter_charts import filter_charts
+from subband.pipeline.report.method import method
 from subband.pipeline.report.previews import data_uri, previews
+from subband.pipeline.report.responses import response_drawing, shared_floor
+from subband.pipeline.report.tables import summary_tables
 
-_OUR_FIGURES = re.compile(
+# The first release kept no list of the figures that it wrote.
+_UNLISTED_FIGURES = re.compile(
     r"(rate-distortion|psnr-gain|bd-rate|ssim|largest-coefficients|attenuation|coding-gain|phase-error"
     r"|sweep-.+|response-.+)\.(svg|pdf)"
 )
@@ -33,8 +39,11 @@ _MOST_LISTED = 200
 _TEXT_COLUMNS = {"image": "Image", "series": "Bank", "setting": "Setting"}
 _NUMBER_COLUMNS = {
     "bpp": ("bpp", 4),
+    "equal_terms_bpp": ("bpp on equal terms", 4),
     "psnr_db": ("PSNR, dB", 2),
     "ssim": ("SSIM", 4),
+    "ssim_gaussian": ("Gaussian SSIM", 4),
+    "ms_ssim": ("MS-SSIM", 4),
     "max_abs_error": ("Max error", None),
     "bd_rate": ("Image's BD-rate, %", 1),
     "levels": ("Levels", 0),
@@ -44,20 +53,7 @@ _NUMBER_COLUMNS = {
 
 
 def write_report(results: Results, out: Path) -> None:
-    mark(out / FIGURES)
-    for path in (out / FIGURES).iterdir():
-        if _OUR_FIGURES.fullmatch(path.name):
-            path.unlink()
-    charts = Charts(results)
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
-        # A name in a script that the font lacks is still right in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        curves = [_saved(chart, out) for chart in charts.rate_distortion()]
-        scatters = [_saved(chart, out) for chart in charts.filter_against_quality()]
-        responses = _responses(results, out)
-    write_text(out / "summary.md", markdown_summary(results))
-    write_text(out / "summary.tex", latex_summary(results))
-    columns = tables.quality_columns(results) + tables.filter_columns(results) + tables.cost_columns(results)
+    """Write `report.html`, `summary.md`, `summary.tex` and `figures/` in the folder `out`."""
     environment = Environment(
         loader=PackageLoader("subband.pipeline.report"),
         autoescape=True,
@@ -66,15 +62,30 @@ def write_report(results: Results, out: Path) -> None:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    palette = Palette(results.summary)
+    files: dict[str, bytes] = {}
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        curves = [_rendered(chart, files) for chart in Charts(results, palette)]
+        scatters = [_rendered(chart, files) for chart in filter_charts(results, palette)]
+    responses = _responses(results, environment, files)
+    _write_figures(files, out / FIGURES)
+    write_text(out / "summary.md", markdown_summary(results))
+    write_text(out / "summary.tex", latex_summary(results))
+    tables = [
+        (table, [(group, len(list(members))) for group, members in itertools.groupby(c.group for c in table.columns)])
+        for table in summary_tables(results)
+    ]
     page = environment.get_template("report.html").render(
         results=results,
         count=wording.count,
         answer=wording.answer(results),
         cautions=wording.cautions(results),
-        method=wording.method(results),
-        columns=columns,
-        groups=[(group, len(list(members))) for group, members in itertools.groupby(c.group for c in columns)],
-        colours={label: style["color"] for label, style in charts.styles.items()},
+        method=method(results),
+        rankings=[each for each in tables if each[0].ranked],
+        details=[each for each in tables if not each[0].ranked],
+        colours={label: style["color"] for label, style in palette.styles.items()},
         curves=curves,
         scatters=scatters,
         responses=responses,
@@ -88,42 +99,54 @@ def write_report(results: Results, out: Path) -> None:
     write_text(out / "report.html", page)
 
 
-def _rendered(figure: Figure, kind: str, path: Path) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format=kind, metadata=_NO_DATES[kind])
-    with atomic_path(path) as partial:
-        partial.write_bytes(file.getvalue())
-    return file.getvalue()
+def _write_figures(files: dict[str, bytes], folder: Path) -> None:
+    with scratch_beside(folder) as scratch, writing(folder):
+        for name, data in files.items():
+            Path(scratch, name).write_bytes(data)
+        mark(folder)
+        replace_files(folder, {name: Path(scratch, name) for name in files}, _UNLISTED_FIGURES)
 
 
-def _saved(chart: Chart, out: Path) -> dict[str, str]:
-    stem = f"{FIGURES}/{chart.name}"
-    svg = _rendered(chart.figure, "svg", out / f"{stem}.svg")
-    chart.figure.set_layout_engine("none")
-    _rendered(chart.figure, "pdf", out / f"{stem}.pdf")
-    return {"stem": stem, "name": chart.name, "caption": chart.caption, "uri": data_uri(svg, "svg+xml")}
+def _rendered(chart: Chart, files: dict[str, bytes]) -> dict[str, str]:
+    """Add a chart to `files` in both formats, and give what the page needs of it."""
+    for kind, metadata in _NO_DATES.items():
+        file = io.BytesIO()
+        chart.figure.savefig(file, format=kind, metadata=metadata)
+        files[f"{chart.name}.{kind}"] = file.getvalue()
+    uri = data_uri(files[f"{chart.name}.svg"], "svg+xml")
+    return {"stem": f"{FIGURES}/{chart.name}", "name": chart.name, "caption": chart.caption, "uri": uri}
 
 
-def _responses(results: Results, out: Path) -> list[dict[str, Any]]:
+def _responses(results: Results, environment: Environment, files: dict[str, bytes]) -> list[dict[str, Any]]:
+    """Add the best banks' responses to `files`, and give what the page needs of them."""
     banks = {series.label: series.bank for series in results.series}
-    ranked = dict.fromkeys(banks[line.series] for line in results.summary.lines)
-    schemes = {
-        label: scheme for label in ranked if label in results.designs and (scheme := results.designs[label].scheme)
+    ranked = dict.fromkeys(banks[line.series] for line in results.summary.lines if not line.outside)
+    parts = {
+        label: scheme.banks()
+        for label in ranked
+        if label in results.designs and (scheme := results.designs[label].scheme)
     }
-    shown = []
-    for label, stem in list(file_stems(schemes).items())[:_MOST_RESPONSES]:
-        figure, file = response_figure(schemes[label]), f"{FIGURES}/response-{stem}.svg"
-        uri = data_uri(_rendered(figure, "svg", out / file), "svg+xml")
-        shown.append({"label": label, "file": file, "uri": uri, "wide": len(schemes[label].banks()) > 1})
+    stems = dict(list(file_stems(parts).items())[:_MOST_RESPONSES])
+    floor, shown = shared_floor(results.designs[label].metrics for label in stems), []
+    for label, stem in stems.items():
+        name = f"response-{stem}.svg"
+        files[name] = environment.get_template("response.svg").render(response_drawing(parts[label], floor)).encode()
+        uri = data_uri(files[name], "svg+xml")
+        shown.append({"label": label, "file": f"{FIGURES}/{name}", "uri": uri, "wide": len(parts[label]) > 1})
     return shown
 
 
 def _row_table(results: Results) -> dict[str, Any]:
     """The rows as short lists, with each text held once, which keeps 20,000 of them near a megabyte."""
-    rates = {line.series: line.bd_rate.by_image for line in results.summary.lines if line.bd_rate}
-    rows = [{**row, "bd_rate": rates.get(row["series"], {}).get(row["image"])} for row in results.rows]
+    rates = {line.series: found.by_image for line in results.summary.lines if (found := line.equal_terms_bd_rate)}
+    rows: list[dict[str, Any]] = [
+        row | {"bd_rate": rates.get(row["series"], {}).get(row["image"]) if row["target_bpp"] else None}
+        for row in results.rows
+    ]
     words = _TEXT_COLUMNS | ({"status": "Status"} if results.failures else {})
     numbers = {key: shown for key, shown in _NUMBER_COLUMNS.items() if any(row[key] is not None for row in rows)}
+    if not results.embedded_designs:
+        numbers.pop("equal_terms_bpp", None)
     texts: dict[str, int] = {}
 
     def short(value: float | None, places: int | None) -> float | None:

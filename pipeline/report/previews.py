@@ -1,9 +1,10 @@
 """Choosing and packing the pictures that the page carries, within a budget that does not grow with the images."""
 
+from __future__ import annotations
+
 import base64
 import io
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,27 @@ from subband.pipeline.evaluation.sources import InputImage
 
 _BUDGET = 4_000_000
 _MOST_IMAGES = 6
-_MOSAIC_SIDE = 900
+_MOSAIC_SIDE = 1500
+_EXACT_PIXELS = 120_000
 
 
 def data_uri(data: bytes, kind: str) -> str:
+    """A picture as an address that needs no file."""
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def _small_mosaic(path: Path) -> bytes:
+def _small_mosaic(path: Path) -> str:
+    """The page enlarges a small mosaic, which would show any compression, so only a large one is made a JPEG."""
     file = io.BytesIO()
     with Image.open(path) as mosaic:
-        mosaic.thumbnail((_MOSAIC_SIDE, _MOSAIC_SIDE), Image.Resampling.BOX)
-        # The page enlarges a small mosaic, which would show its compression.
-        mosaic.save(file, "WEBP", quality=60 if max(mosaic.size) > _MOSAIC_SIDE / 2 else 92, method=2)
-    return file.getvalue()
+        if mosaic.width * mosaic.height < _EXACT_PIXELS:
+            return data_uri(path.read_bytes(), "png")
+        mosaic.reduce(math.ceil(max(mosaic.size) / _MOSAIC_SIDE)).save(file, "JPEG", quality=75)
+    return data_uri(file.getvalue(), "jpeg")
+
+
+def _webp(path: Path) -> str:
+    return data_uri(path.read_bytes(), "webp")
 
 
 class _Store:
@@ -38,8 +46,7 @@ class _Store:
         self.places: dict[str, int] = {}
         self.size = 0
 
-    def add(self, path: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> int:
-        uri = data_uri(read(path), "webp")
+    def add(self, uri: str) -> int:
         self.size += len(uri) * (uri not in self.places)
         return self.places.setdefault(uri, len(self.places))
 
@@ -63,17 +70,19 @@ def _image(source: InputImage, results: Results, store: _Store, *, limit: float)
         for exhibits in (results.gallery.comparisons, results.gallery.mosaics)
     )
     series = []
-    for label in (line.series for line in results.summary.lines):
+    for label in (line.series for line in results.summary.lines if not line.outside):
         views = [_view(exhibit, store) for exhibit in comparisons if exhibit.series == label]
         mosaic = next((_mosaic(exhibit, store) for exhibit in mosaics if exhibit.series == label), None)
         series.append({"label": label, "views": views, "mosaic": mosaic})
         if store.size > limit:
             break
-    pictures = {name: store.add(source.entry.folder / f"{name}.webp") for name in ("thumbnail", "detail")}
+    pictures = {name: store.add(_webp(source.entry.folder / f"{name}.webp")) for name in ("thumbnail", "detail")}
     return {
         "name": source.name,
         "shape": source.facts["shape"],
         "box": source.facts["detail"],
+        "display": None if source.facts["dtype"] == "uint8" else source.facts["display"],
+        "plane": source.facts["shown_position"],
         **pictures,
         "series": series,
     }
@@ -82,8 +91,8 @@ def _image(source: InputImage, results: Results, store: _Store, *, limit: float)
 def _view(exhibit: Exhibit, store: _Store) -> dict[str, Any]:
     return {
         "setting": exhibit.setting,
-        "detail": store.add(exhibit.previews / "detail.webp"),
-        "error": store.add(exhibit.previews / "error-detail.webp"),
+        "detail": store.add(_webp(exhibit.previews / "detail.webp")),
+        "error": store.add(_webp(exhibit.previews / "error-detail.webp")),
         "files": exhibit.files,
         **{key: exhibit.record.get(key) for key in ("bpp", "psnr_db", "ssim", "max_abs_error", "error_scale", "bits")},
     }
@@ -92,7 +101,7 @@ def _view(exhibit: Exhibit, store: _Store) -> dict[str, Any]:
 def _mosaic(exhibit: Exhibit, store: _Store) -> dict[str, Any]:
     bands = exhibit.record["bands"]
     return {
-        "picture": store.add(exhibit.previews / "mosaic.png", _small_mosaic),
+        "picture": store.add(_small_mosaic(exhibit.previews / "mosaic.png")),
         "file": exhibit.files["mosaic"],
         "size": [max(band["box"][axis] + band["box"][axis + 2] for band in bands) for axis in (0, 1)],
         "bands": [[band["level"], band["channel"], band["box"], round(band["energy_share"], 8)] for band in bands],

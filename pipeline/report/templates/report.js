@@ -64,14 +64,16 @@ function startViewer(section) {
     byId("picture-restored").src = data.pictures[view.detail];
     byId("picture-error").src = data.pictures[view.error];
     place(byId("picture-box"), image.box, [cols, rows]);
-    byId("picture-place").textContent = `${image.box[2]}×${image.box[3]} of ${cols}×${rows} pixels`;
+    byId("picture-place").textContent = `${image.box[2]}×${image.box[3]} of ${cols}×${rows} pixels${image.plane && `, at ${image.plane}`}`;
+    const [black, white] = (image.display ?? []).map((value) => Number(value.toPrecision(5)));
+    byId("picture-display").textContent = image.display ? `Black is ${black}, and white ${white}` : "";
     byId("picture-numbers").textContent = [
       view.bpp !== null && `${formatted(view.bpp, 3)} bpp`,
       `${formatted(view.psnr_db, 2)} dB`,
       view.ssim !== null && `SSIM ${formatted(view.ssim, 4)}`,
     ].filter(Boolean).join(" · ");
     byId("picture-scale").textContent = (view.max_abs_error > view.error_scale ? "≥ " : "") + formatted(view.error_scale, null);
-    linkTo("picture-restored-file", view.files.reconstruction);
+    linkTo("picture-restored-file", view.files.view ?? view.files.reconstruction);
     linkTo("picture-error-file", view.files.error);
   }
 
@@ -117,6 +119,8 @@ function startMosaic(section) {
     const mostEnergy = Math.max(...bands.map((band) => band[3]));
     byId("mosaic-picture").src = data.pictures[mosaic.picture];
     byId("mosaic-picture").parentElement.style.maxWidth = `${(85 * mosaic.size[0]) / mosaic.size[1]}vh`;
+    // Smoothing would blur a mosaic that is enlarged, and dropping pixels would alias one that is reduced.
+    byId("mosaic-picture").classList.toggle("enlarged", byId("mosaic-picture").parentElement.clientWidth * devicePixelRatio >= mosaic.size[0]);
     linkTo("mosaic-file", mosaic.file);
     section.querySelector(".bits").hidden = !view;
     body.replaceChildren();

@@ -145,3 +145,12 @@ def test_bounds_and_noise_have_rankings_of_their_own():
         {"peer": 31, "bank": 30},
     ]
     assert lines["sperr"].settings["max error 1"].error_over_bound == 0.75
+
+
+def test_an_outside_curve_that_lacks_an_image_gets_no_mean_beside_the_others():
+    rows = curve("ours", "easy", 10) + curve("ours", "hard", 0)
+    _, lines = lines_of(rows, "ours", curves=[outside("part", {"easy": 4}), outside("mean", {None: 5})])
+    part = lines["part"]
+    assert (part.settings, part.averaged_bd_rate, part.bd_rate.images, part.bd_rate.too_few) == ({}, None, 1, 0)
+    assert part.bd_rate.percent == pytest.approx(100)
+    assert lines["ours"].settings["1 bpp"].images == 2

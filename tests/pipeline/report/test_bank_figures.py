@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from subband.filters import AllpassBank, Tree, filter_metrics
-from subband.pipeline.report.bank_figures import bank_figure, response_figure
+from subband.pipeline.report.bank_figures import bank_figure
 
 
 def plotted(figure, title):
@@ -24,8 +24,10 @@ def test_a_bank_that_cannot_run_still_shows_its_response():
     assert "rings" in figure.subfigs[-1].texts[-1].get_text()
 
 
-def test_a_tree_shows_each_banks_lowpass_at_0_db_with_both_band_edges():
-    figure = response_figure(Tree(["cdf97", "pfb"]))
-    panels = [axes for axes in figure.axes if axes.images]
+def test_a_tree_shows_each_banks_lowpass_on_one_scale_with_both_band_edges():
+    panels = [
+        axes for axes in bank_figure(Tree(["cdf53", "qqmf-paper"])).axes if axes.get_title().startswith("Channel 0")
+    ]
     assert [len(axes.collections) for axes in panels] == [2, 2]
     assert [axes.images[0].get_array()[120, 120] for axes in panels] == pytest.approx([0, 0], abs=1e-6)
+    assert [axes.images[0].get_clim() for axes in panels] == [(-100, 0)] * 2
