@@ -17,7 +17,6 @@ from subband.pipeline.report.drawing import MOST_SERIES, Chart, Palette, finishe
 _ATTENUATION = "stopband_attenuation_db"
 _LABELS = {
     "out_of_band_energy_db": "Energy out of band, dB",
-    "time_frequency_spread": "Time–frequency spread",
     _ATTENUATION: "Stopband attenuation from its own edge, dB",
     "coding_gain_db": "Coding gain, dB",
     "peak_phase_error_rad": "Peak phase error, rad",
@@ -25,7 +24,6 @@ _LABELS = {
 }
 _SCATTERS = {
     "out-of-band": ("out_of_band_energy_db", "score", "Whether a more selective filter gives a better image."),
-    "spread": ("time_frequency_spread", "score", "Whether a more compact filter gives a better image."),
     "coding-gain": ("coding_gain_db", "score", "Whether energy compaction foretells the result."),
     "phase-error": ("peak_phase_error_rad", "paper_psnr_db", "What the phase error costs, with nothing quantised."),
     "attenuation": (_ATTENUATION, "score", "Only banks with the same stopband edge can be compared along this axis."),
