@@ -142,6 +142,8 @@ def nearest(values: np.ndarray, grid: Grid, size: Pair) -> np.ndarray:
     """A picture of `size` that shows the nearest of `values`, with each row shifted as it lies on its lattice."""
     if values.shape == size and not grid.shear:
         return values
+    if is_oblique(grid):
+        return _nearest_in_any_row(values, grid, size)
     rows = ((np.arange(size[0]) + 0.5) * len(values) / size[0]).astype(int)
     places = (np.arange(size[1]) + 0.5) * values.shape[1] / size[1]
     shifts = grid.shift(rows) / grid.step[1]
@@ -149,6 +151,27 @@ def nearest(values: np.ndarray, grid: Grid, size: Pair) -> np.ndarray:
     for shift in np.unique(shifts):
         cols = np.floor(places - shift + shifts.min() + 1e-9).astype(int).clip(0, values.shape[1] - 1)
         picture[shifts == shift] = values[rows[shifts == shift]].take(cols, axis=1)
+    return picture
+
+
+def is_oblique(grid: Grid) -> bool:
+    """Whether the samples nearest to one lie several rows away, so that the array's own cells would be streaks."""
+    return grid.shear != 0 and grid.step[1] > 2 * grid.step[0]
+
+
+def _nearest_in_any_row(values: np.ndarray, grid: Grid, size: Pair) -> np.ndarray:
+    (down, across), (height, width) = grid.step, values.shape
+    y = (np.arange(size[0])[:, None] + 0.5) * height / size[0] * down - down / 2
+    x = (np.arange(size[1]) + 0.5) * width / size[1] * across - down / 2
+    picture, least = np.empty(size, values.dtype), np.full(size, np.inf)
+    reach = math.ceil(math.sqrt(across / down))
+    for offset in range(-reach, reach + 1):
+        rows = (np.rint(y / down).astype(int) + offset).clip(0, height - 1)
+        along = x - grid.shift(rows)
+        cols = np.rint(along / across).astype(int).clip(0, width - 1)
+        distances = (along - cols * across) ** 2 + (y - rows * down) ** 2
+        np.copyto(picture, values[rows, cols], where=distances < least)
+        np.minimum(least, distances, out=least)
     return picture
 
 

@@ -180,7 +180,8 @@ class RateCurves:
             shared = shared if reference in self.points else images
             for label in set(others) - set(paired):
                 enough = min(len(curves.get(name, [])) for name in (label, reference)) > 1
-                comparisons[label] = _of_means(found.get(label), len(images) * (label in self.measured), enough)
+                enough = enough and not (self.lacks(label, images) or self.lacks(reference, images))
+                comparisons[label] = _of_means(found.get(label), len(images) * (label in self.points), enough)
         return {label: comparisons[label] for label in others}, shared
 
     def _tried(self, label: str) -> set[str]:

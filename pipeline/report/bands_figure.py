@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from subband.pipeline.evaluation.mosaic import LONGEST_SIDE, arrange, band_shades, magnitude, nearest, shade
+from subband.pipeline.evaluation.mosaic import LONGEST_SIDE, arrange, band_shades, is_oblique, magnitude, nearest, shade
 from subband.pipeline.evaluation.tiles import Derived, windows
 from subband.pipeline.transform.axes import is_lazy
 from subband.pipeline.transform.bands import Bands
@@ -20,7 +20,7 @@ from subband.pipeline.transform.workspace import is_large
 
 _WIDTH, _TALLEST = 7.0, 8.0
 _LABEL_POINTS = 7
-_MOST_SHIFTS = 8
+_CELL_PIXELS = 2
 _MOST_TRACES = 32
 
 
@@ -116,8 +116,12 @@ def _mosaic(bands: Bands, arrays: dict[Key, Any], peak: float | None) -> Figure:
     axes = figure.subplots()
     for key, box in sorted(boxes.items()):
         shades, grid = band_shades(arrays[key], key, plan, box, peak / weights[key])
-        # Columns are repeated so that each row can start at its own share of a cell.
-        cells = nearest(shades, grid, (len(shades), shades.shape[1] * min(grid.row_period, _MOST_SHIFTS)))
+        if is_oblique(grid):
+            scale = _CELL_PIXELS * math.sqrt(shades.size / (box.rows * box.cols))
+            cells = nearest(shades, grid, (math.ceil(scale * box.rows), math.ceil(scale * box.cols)))
+        else:
+            # Columns are repeated so that each row can start at its own share of a cell.
+            cells = nearest(shades, grid, (len(shades), shades.shape[1] * grid.row_period))
         extent = (box.left, box.left + box.cols, box.top + box.rows, box.top)
         axes.imshow(cells, "gray", vmin=0, vmax=1, extent=extent, origin="upper", interpolation="none")
         text = f"{key[0]},{key[1]}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from subband.pipeline.evaluation.bd_rate import RESAMPLES
 from subband.pipeline.evaluation.rankings import Ranking
 from subband.pipeline.evaluation.results import Results
-from subband.pipeline.report.tables import MEASURES
+from subband.pipeline.report.tables import MEASURES, TITLES
 
 _FEW_IMAGES = 10
 
@@ -37,8 +37,9 @@ def method(results: Results) -> list[str]:
         "Times are medians for one image, by the clock, with other rows running, so they are no benchmark. Encoding "
         "includes any search for the size, and the first rows include any compilation."
     )
+    choosing = {series.label for series in results.series if series.entry and isinstance(series.entry.source, str)}
     for line in summary.lines:
-        if line.values["chosen_bank"]:
+        if line.values["chosen_bank"] and line.series in choosing:
             notes.append(
                 f"{line.series} is the coder's own choice of bank ({', '.join(line.values['chosen_bank'])}), with "
                 "tools that a named bank does not get."
@@ -71,9 +72,10 @@ def _of_ranking(results: Results, ranking: Ranking) -> Iterator[str]:
     else:
         what = {"bpp": "rate", "coding_gain_db": "coding gain"}.get(ranking.criterion, name)
         more = " A BD-rate needs two rates or more, and curves that overlap." * (ranking.kind == "bpp")
-        yield f"The ranking is by mean {what}, over the images and settings at which all have a finite figure.{more}"
+        which = f'"{TITLES[ranking.kind]}" is ranked' if len(summary.rankings) > 1 else "The ranking is"
+        yield f"{which} by mean {what}, over the images and settings at which all have a finite figure.{more}"
     if ranking.kind == "noise":
-        means = summary.lines[[line.series for line in summary.lines].index(next(iter(ranking.scores)))].settings
+        means = next(line.settings for line in summary.lines if line.series in ranking.scores)
         noisy = [f"{db:.2f} dB at {s}" for s in ranking.settings if s in means and (db := means[s].noisy_psnr_db)]
         yield f"Every method gets the same seeded Gaussian noise, which leaves a mean PSNR of {', '.join(noisy)}."
 

@@ -80,7 +80,7 @@ def write_report(results: Results, out: Path) -> None:
     page = environment.get_template("report.html").render(
         results=results,
         count=wording.count,
-        answer=wording.answer(results),
+        answers=wording.answers(results),
         cautions=wording.cautions(results),
         method=method(results),
         rankings=[each for each in tables if each[0].ranked],

@@ -31,11 +31,18 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def answer(results: Results) -> str:
+    """The `answers` as one paragraph."""
+    return " ".join(answers(results))
+
+
+def answers(results: Results) -> list[str]:
     """Which series did best in each ranking, and whether that is more than chance."""
     rankings = [ranking for ranking in results.summary.rankings if ranking.scores]
     if not rankings:
-        return "Nothing could be measured." if len(results.failures) == len(results.rows) else "Nothing here is ranked."
-    return " ".join(f"{TITLES[each.kind]}: " * (len(rankings) > 1) + _verdict(results, each) for each in rankings)
+        failed = len(results.failures) == len(results.rows)
+        return ["Nothing could be measured." if failed else "Nothing here is ranked."]
+    several = len(results.summary.rankings) > 1
+    return [f"{TITLES[each.kind]}: " * several + _verdict(results, each) for each in rankings]
 
 
 def _verdict(results: Results, ranking: Ranking) -> str:
@@ -79,6 +86,10 @@ def cautions(results: Results) -> list[str]:
 def _faults(results: Results) -> Iterator[str]:
     for bank, rows in grouped((row for row in results.rows if row["reconstruction_fault"]), "bank").items():
         yield f"{bank}: {rows[0]['reconstruction_fault'].rstrip('.')}."
+    named = {bank for bank, design in results.designs.items() if design.scheme}
+    replaced = (row for row in results.rows if row["chosen_bank"] and row["bank"] in named)
+    for label, rows in grouped(replaced, "series").items():
+        yield f"{label}: in {count(len(rows), 'row')} the lossless file was the smaller, and stands in for this bank's."
     broken = (
         row
         for row in results.rows
@@ -122,6 +133,9 @@ def _gaps(results: Results) -> Iterator[str]:
 
 
 def _outside(results: Results) -> Iterator[str]:
+    if results.curves and not results.experiment.bpp:
+        yield "The outside curves are not shown, since nothing was coded at a rate; add --bpp."
+        return
     for curve in results.curves:
         start = f"{curve.name} {OUTSIDE['averaged' if curve.averaged else 'per image']} was not measured here"
         source = f"it comes from {curve.file}" + f" ({curve.description})" * (curve.description not in ("", curve.name))

@@ -119,8 +119,8 @@ function startMosaic(section) {
     const mostEnergy = Math.max(...bands.map((band) => band[3]));
     byId("mosaic-picture").src = data.pictures[mosaic.picture];
     byId("mosaic-picture").parentElement.style.maxWidth = `${(85 * mosaic.size[0]) / mosaic.size[1]}vh`;
-    // Smoothing would blur a mosaic that is enlarged, and dropping pixels would alias one that is reduced.
-    byId("mosaic-picture").classList.toggle("enlarged", byId("mosaic-picture").parentElement.clientWidth * devicePixelRatio >= mosaic.size[0]);
+    // Smoothing would blur a mosaic that is much enlarged. At a smaller factor, uneven pixels would spoil the labels.
+    byId("mosaic-picture").classList.toggle("enlarged", byId("mosaic-picture").parentElement.clientWidth * devicePixelRatio >= 1.8 * mosaic.size[0]);
     linkTo("mosaic-file", mosaic.file);
     section.querySelector(".bits").hidden = !view;
     body.replaceChildren();

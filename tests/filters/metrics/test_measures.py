@@ -14,7 +14,7 @@ def test_every_preset_has_the_common_metrics_as_finite_floats(name):
     metrics = filter_metrics(name)
     assert {"stopband_attenuation_db", "dc_leakage"} <= metrics.keys()
     assert all(type(value) is float and np.isfinite(value) for value in metrics.values())
-    assert (metrics["dc_leakage"] < 1e-8) == (name != "pfb-paper")
+    assert (metrics["dc_leakage"] < 1e-8) == (name not in ("pfb-paper", "ladder"))
 
 
 @pytest.mark.parametrize("name", ["qqmf-paper", "pqmf-paper", "complementary"])

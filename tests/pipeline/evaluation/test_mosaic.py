@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from subband.filters.lattice import Grid
 from subband.pipeline import decompose
@@ -41,4 +42,12 @@ def test_samples_are_drawn_where_their_lattice_puts_them(step, shear):
     grid, values = Grid(step, shear=shear), np.arange(60).reshape(10, 6)
     picture = nearest(values, grid, (10 * step[0], 6 * step[1]))
     np.testing.assert_array_equal(picture[grid.position(*np.indices(values.shape))], values)
-    np.testing.assert_array_equal(picture[1 * step[0], shear + step[1] - 1 : shear + step[1] + 1], values[1, :2])
+
+
+def test_an_oblique_lattice_is_drawn_in_compact_cells():
+    grid, values = Grid((1, 9), shear=4), np.arange(180).reshape(36, 5)
+    tree = KDTree(np.column_stack([axis.ravel() for axis in grid.position(*np.indices(values.shape))]))
+    pixels = np.indices((36, 45)).reshape(2, -1).T
+    shown = tree.data[nearest(values, grid, (36, 45)).ravel()]
+    excess = np.hypot(*(shown - pixels).T) - tree.query(pixels)[0]
+    assert excess.reshape(36, 45)[4:-4, 9:-9].max() < 1e-9

@@ -113,6 +113,12 @@ def test_a_bank_that_does_not_reconstruct_is_named(results):
     assert wording.cautions(replace(results, rows=rows))[0] == f"{NAME}: it does not reconstruct."
 
 
+def test_rows_in_which_the_lossless_file_stood_in_are_named(results):
+    changed = replace(results, rows=[results.rows[0] | {"chosen_bank": "cdf53"}, *results.rows[1:]])
+    assert wording.cautions(changed)[0].startswith(f"{NAME}: in 1 row the lossless file was the smaller")
+    assert "own choice" not in markdown_summary(changed)
+
+
 def test_bounds_and_noise_on_signed_floats_are_ranked_and_responses_share_a_scale(photo, tmp_path):
     images = {name: photo[:48, left : left + 48, 0] * np.float32(9) - 900 for name, left in (("a", 0), ("b", 60))}
     keys = {"images": images, "banks": ["cdf97", "qqmf-paper"], "codecs": "sperr", "max_error": "1%", "noise": 50}
