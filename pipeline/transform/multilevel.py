@@ -77,11 +77,6 @@ def synthesise(bands: Bands, synthesis: Synthesis, backend: Backend) -> Any:
     return bands.axes.outward(backend.restore(image if bands.plan.stages else backend.copy(image), bands.missing))
 
 
-def check_pixels(pixels: Any, channel_axis: int | None) -> Axes:
-    """The axes of an array that can be decomposed."""
-    return take_array(pixels, None, channel_axis)[1]
-
-
 def decompose(
     pixels: Any,
     bank: BankLike,
