@@ -7,6 +7,7 @@ coarser one interpolated, and is relaxed towards a harmonic surface through its 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -57,28 +58,36 @@ def within(inner: Region, outer: Region) -> tuple[slice, slice]:
     return rows, cols
 
 
-def _sum_cells(samples: np.ndarray, region: Region) -> np.ndarray:
+def _sum_cells(samples: np.ndarray, region: Region, scale: float = 1) -> np.ndarray:
     (top, _), (left, right) = region
     head = min(-top % CELL, len(samples))
     tail = head + (len(samples) - head) // CELL * CELL
+    flat, weights = samples.reshape(len(samples), -1), np.full(CELL, scale, samples.dtype)
     # Adding whole rows is several times faster than `reduceat`, which is left the columns of a sixteenth of them.
-    parts = [samples[None, :head], samples[head:tail].reshape(-1, CELL, *samples.shape[1:]), samples[None, tail:]]
-    rows = np.concatenate([part.sum(1) for part in parts if part.size])
-    return np.add.reduceat(rows, np.maximum(np.arange(left // CELL * CELL, right, CELL) - left, 0), axis=1)
+    parts = [flat[None, :head], flat[head:tail].reshape(-1, CELL, flat.shape[1]), flat[None, tail:]]
+    rows = np.concatenate([weights[: part.shape[1]] @ part for part in parts if part.size])
+    starts = np.maximum(np.arange(left // CELL * CELL, right, CELL) - left, 0)
+    return np.add.reduceat(rows.reshape(-1, *samples.shape[1:]), starts, axis=1)
 
 
-def cell_totals(samples: np.ndarray, region: Region, complete: bool = False) -> Totals:
-    """The totals of the cells that `samples` touch. They lie at `region`, and are NaN if missing, unless `complete`."""
-    wide = np.result_type(samples.dtype, np.float64)
-    if complete:
-        rows, cols = (np.diff(np.clip(np.arange(a // CELL * CELL, b + CELL, CELL), a, b)) for a, b in region)
-        counts = np.outer(rows, cols).reshape(len(rows), len(cols), *[1] * (samples.ndim - 2))
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums = _sum_cells(samples, region)
-        if np.isfinite(sums).all():
-            return np.stack(np.broadcast_arrays(sums, counts), -1, dtype=wide)
+def cell_totals(samples: np.ndarray, region: Region) -> Totals:
+    """The totals of the cells that `samples` touch. They lie at `region`, and are NaN where they are missing."""
     known = ~np.isnan(samples)
-    return np.stack([_sum_cells(np.where(known, samples, 0).astype(wide), region), _sum_cells(known, region)], -1)
+    sums = _sum_cells(np.where(known, samples, 0).astype(np.result_type(samples.dtype, np.float64)), region)
+    return np.stack([sums, _sum_cells(known.astype(np.float32), region)], -1)
+
+
+def complete_totals(samples: np.ndarray, region: Region, limit: SampleLimit) -> Totals | None:
+    """`cell_totals` in one quick pass, which also shows that all samples are known and within `limit`; else None."""
+    # At this scale a sample beyond the limit overflows, whatever it is added to.
+    scale = 2.0 ** math.ceil(math.log2(4 * limit.gain))
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = _sum_cells(samples, region, scale)
+    if not np.isfinite(sums).all():
+        return None
+    rows, cols = (np.diff(np.clip(np.arange(a // CELL * CELL, b + CELL, CELL), a, b)) for a, b in region)
+    counts = np.outer(rows, cols).reshape(len(rows), len(cols), *[1] * (samples.ndim - 2))
+    return np.stack(np.broadcast_arrays(sums / scale, counts), -1)
 
 
 def add_totals(region: Region, parts: list[tuple[Region, Totals]]) -> Totals:

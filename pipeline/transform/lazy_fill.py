@@ -13,7 +13,17 @@ from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
 
 from subband.pipeline.transform.chunk_windows import ChunkWindows, Graph, blocks_over, bounds_of, picked, stacked
-from subband.pipeline.transform.fill import FAR, NEAR, Totals, add_totals, as_nan, cell_totals, fill_region, widened
+from subband.pipeline.transform.fill import (
+    FAR,
+    NEAR,
+    Totals,
+    add_totals,
+    as_nan,
+    cell_totals,
+    complete_totals,
+    fill_region,
+    widened,
+)
 from subband.pipeline.transform.missing import Missing, SampleLimit, any_flags, missing_flags, no_flags, restore_missing
 from subband.pipeline.transform.stage import Region, slices
 from subband.pipeline.transform.window_cache import WindowCache
@@ -26,9 +36,11 @@ _Scan = tuple[np.ndarray, np.ndarray, tuple[Region, Totals]]
 
 
 def _scan(block: np.ndarray, region: Region, limit: SampleLimit) -> _Scan:
+    plain = block.dtype == limit.precision and not np.ma.is_masked(block)
+    if plain and (totals := complete_totals(np.asarray(block), region, limit)) is not None:
+        return np.asarray(block), no_flags(block.shape), (region, totals)
     flags, samples = missing_flags(block, limit), as_nan(block, limit.precision)
-    totals = cell_totals(samples, region, complete=flags is None)
-    return samples, no_flags(block.shape) if flags is None else flags, (region, totals)
+    return samples, no_flags(block.shape) if flags is None else flags, (region, cell_totals(samples, region))
 
 
 def _merge(region: Region, *scans: _Scan) -> tuple[Region, Totals]:

@@ -114,9 +114,12 @@ def test_the_coding_gain_leaves_out_missing_samples(photo):
 @pytest.mark.parametrize(("dtype", "value"), [("f4", -3.4e38), ("f8", 1e308), ("c8", 2e38j)])
 def test_samples_that_would_overflow_are_refused(dtype, value, lazy):
     image = np.ones((20, 20), dtype)
-    image[3, 4], image[3, 5], image[9, 9] = value, -value, np.nan
-    with pytest.raises(ValueError, match="overflow"):
-        decompose(da.from_array(image) if lazy else image, "cdf97").compute()
+    # The two cancel in a sum.
+    image[3, 4], image[4, 4] = value, -value
+    for other in (1, np.nan):
+        image[9, 9] = other
+        with pytest.raises(ValueError, match="overflow"):
+            decompose(da.from_array(image) if lazy else image, "cdf97").compute()
 
 
 def test_large_samples_that_fit_are_transformed():
