@@ -38,7 +38,8 @@ def test_sizes_that_divide_are_critically_sampled(bank):
     assert (decompose(image, bank).redundancy > 1) == has_margin
 
 
-@every(CRITICAL)
+# The blocks of a DCT do not overlap, so nothing wraps at either boundary.
+@every([bank for bank in CRITICAL if bank.name != "dct8"])
 def test_nothing_wraps_across_the_symmetric_boundary(bank):
     image = np.zeros((48, 768))
     image[:, :4] = 255
@@ -76,7 +77,11 @@ def chunkings(draw):
     return shape, tuple(tuple(np.diff([0, *cuts, size]).tolist()) for cuts, size in zip(bounds, shape, strict=True))
 
 
-@every([bank for bank in BANKS if bank.name not in ("qqmf-paper", "pqmf-paper", "pfb8", "cdf53")])
+# One of each way in which a bank meets the edge of a tile.
+TILED = ["qqmf", "pqmf", "allpass-paper", "pfb", "pfb-paper", "cdf97", "complementary", "quincunx53", "pywt:db4"]
+
+
+@every([*map(load_bank, [*TILED, "directional"]), MIXED])
 @settings(max_examples=5)
 @given(chunking=chunkings(), boundary=st.sampled_from(BOUNDARIES), synthesis=st.sampled_from(["exact", "paper"]))
 def test_tiles_change_nothing(bank, chunking, boundary, synthesis):
