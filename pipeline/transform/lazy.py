@@ -28,6 +28,7 @@ from subband.pipeline.transform.window_cache import WindowCache
 
 # Tiles shorter than this spend more time on scheduling and halos than on filtering.
 _SHORTEST_TILE = 16
+_SHORTEST_TO_HALVE = 1024
 # With this many channels, keeping a stage's lowpass until its other bands are used costs little memory.
 _MANY_CHANNELS = 4
 _BAND_NAME = re.compile(r"band(\d+)-(analyse-\w+)")
@@ -117,6 +118,13 @@ class InDask:
         chunks = (*(tuple(filter(None, sizes)) for sizes in array.chunks[:2]), *self.plane_chunks)
         return array if chunks == array.chunks else array.rechunk(chunks)
 
+    def _stage_tiles(self, path: Path, stage: Stage) -> list[list[Span]]:
+        """A deep stage that would fit in one or two tiles gets smaller ones, or all other workers would wait for it."""
+        tiles = _tiles(stage, self.tile)
+        if path and len(tiles[0]) * len(tiles[1]) <= 2 and min(self.tile) >= _SHORTEST_TO_HALVE:
+            return _tiles(stage, (self.tile[0] // 2, self.tile[1] // 2))
+        return tiles
+
     def _blocks(self, rows: Sequence[Span], cols: Sequence[Span]) -> list[tuple[Block, Region]]:
         planes = list(np.ndindex(*map(len, self.plane_chunks)))
         tiles = product(planes, enumerate(rows), enumerate(cols))
@@ -136,8 +144,8 @@ class InDask:
         return image.astype(self.plan.nodes[()].dtype).copy()
 
     def analyse(self, path: Path, stage: Stage, source: da.Array) -> list[da.Array]:
-        rows, cols = _tiles(stage, self.tile)
-        name = f"analyse-{_token(stage, source.name, self.tile)}"
+        rows, cols = self._stage_tiles(path, stage)
+        name = f"analyse-{_token(stage, source.name, rows, cols)}"
         windows = ChunkWindows(f"strips-{name}", source.chunks, _chunk_source([source]))
         graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
         down = [runs(stage.input_indices((span, cols[0]))[0]) for span in rows]
@@ -163,11 +171,11 @@ class InDask:
         return bands
 
     def synthesise(self, path: Path, stage: Stage, bands: Sequence[Any], synthesis: Synthesis) -> da.Array:
-        sources, (rows, cols) = [self._chunked(band) for band in bands], _tiles(stage, self.tile)
+        sources, (rows, cols) = [self._chunked(band) for band in bands], self._stage_tiles(path, stage)
         # Tiles that lie wholly in the margin give no samples.
         rows = [span for span in rows if operator.lt(*stage.input_region((span, span))[0])]
         cols = [span for span in cols if operator.lt(*stage.input_region((span, span))[1])]
-        name = f"synthesise-{_token(stage, [source.name for source in sources], self.tile, synthesis)}"
+        name = f"synthesise-{_token(stage, [source.name for source in sources], rows, cols, synthesis)}"
         graph: Graph = {f"stage-{name}": DataNode(f"stage-{name}", stage)}
         blocks = self._blocks(rows, cols)
         gathered: list[list[Task]] = []

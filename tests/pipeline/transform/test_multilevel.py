@@ -100,6 +100,14 @@ def test_lazy_bands_compute_nothing_and_tiles_keep_their_size():
 
     image = da.zeros((4096, 4096), chunks=512).map_blocks(refuse, meta=np.empty((0, 0)))
     assert reconstruct(decompose(image, "qqmf")).chunksize == (512, 512)
+    assert reconstruct(decompose(image.rechunk(2048), "cdf97")).chunksize == (2048, 2048)
+
+
+def test_a_deep_level_is_still_shared_among_workers(rng):
+    image = rng.random((2048, 2048), np.float32)
+    bands = decompose(da.from_array(image, 1024), "cdf97", 2)
+    assert bands[1, 1].numblocks == bands[2, 1].numblocks == (2, 2)
+    assert abs(reconstruct(bands).compute() - image).max() < 1e-5
 
 
 def test_lazy_and_eager_bands_mix(photo):
