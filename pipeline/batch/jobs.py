@@ -124,9 +124,6 @@ class BatchPlan:
     folder: Path | None = None
 
 
-Batch = BatchPlan
-
-
 def plan_batch(conversion: Conversion, given: str | os.PathLike[str], output: str | os.PathLike[str]) -> BatchPlan:
     """Pair each input with an output, for `convert_files`.
 
