@@ -36,7 +36,7 @@ def multiplications(name: str) -> float:
     bank: Any = load_bank(name)
     if bank.family == "qqmf":
         # Two for each coefficient of a lattice, which filters half the pixels.
-        return sum(np.count_nonzero(each.reflection_coefficients) for each in (bank.first, bank.second))
+        return sum(int(np.count_nonzero(each.reflection_coefficients)) for each in (bank.first, bank.second))
     if bank.family == "allpass":
         return len(bank.first) + len(bank.second) - 2
     return 2 * (len(bank.prototype) + 20) / 8 if bank.family == "pfb" else COUNTED[name]

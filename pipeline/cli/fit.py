@@ -79,7 +79,7 @@ def _refuse_other_file(out: Path) -> None:
 
 
 @contextmanager
-def stages(name: str, total: float) -> Iterator[Callable[[float], None]]:
+def stages(name: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar for each stage of a fit, or in a log a line."""
     if total and not errors.is_terminal:
         errors.print(f"{name}...")

@@ -66,7 +66,7 @@ def _image_columns(source: InputImage) -> Row:
 
 def _row(point: Point, design: Design | None, records: dict[Entry, Record]) -> Row:
     source, series, target = point.source, point.series, point.target
-    row = _image_columns(source) | {"series": series.label, "bank": series.bank, "levels": series.levels}
+    row: Row = _image_columns(source) | {"series": series.label, "bank": series.bank, "levels": series.levels}
     row |= {"boundary": series.boundary, "synthesis": series.synthesis, "setting": str(target)}
     row |= {"target_bpp": target.bpp, "keep": target.keep, "lossless": target.lossless}
     for column, amount in {"target_max_error": target.max_error, "noise_sigma": target.noise}.items():
@@ -76,7 +76,7 @@ def _row(point: Point, design: Design | None, records: dict[Entry, Record]) -> R
         row["family"] = design.scheme.family if design.scheme else None
         for key, value in to_data(design.entry.parameters).items():
             row[f"parameter_{key}"] = value if isinstance(value, int | float | str) else str(value)
-    record = _pooled(source, point.planes, records) if point.planes else {"error": design and design.error}
+    record: Record = _pooled(source, point.planes, records) if point.planes else {"error": design and design.error}
     if "error" in record:
         return row | {"status": "error", "error": record["error"]}
     trips = {synthesis: _pooled(source, tasks, records) for synthesis, tasks in point.round_trips.items()}
