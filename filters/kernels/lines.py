@@ -1,194 +1,200 @@
-"""Streaming the lines of a recursion from one array, through a small ring of buffers, into another.
+"""Streaming the lines of a recursion from a window, through a ring of buffers that stays in the cache, into another.
 
-Lines may run along any direction of the arrays. In the ring each has `pad` spare elements on both sides of each
-phase that repeat its end samples. The ring holds three batches: one being filtered, and those before and after it.
+Lines may run in any direction. The window is cut into strips that are sheared to follow them. A strip is copied a row
+at a time, which is what memory is quick at, and a transpose then makes each of its columns a line of the ring.
+
+The tuples here hold arrays and integers in Python, and the emitter's pointers and numbers in a kernel.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from subband.filters.kernels.compilation import inlined, routine
-from subband.filters.kernels.simd import LANES, deal_block, exchange_block, prefetch, spread, store
+from subband.filters.kernels.emitter import Number, Pointer, choose, greatest, least, loop, when
+from subband.filters.kernels.transfers import Runs, copy_runs, transpose, transposed
 
-_PHASE_BITS = 2
-PHASES = 1 << _PHASE_BITS
-"""With lines in four phases, seven loads give all the shifted vectors that four taps need for four of output."""
+PHASES = 4
+"""A line is dealt into this many phases. Then seven loads give all the vectors that four taps need for four outputs."""
+
+PAD_STEP = 4
+"""The ends of a line are repeated this many times in each phase at once."""
+
+_PREFETCHED_RUNS = 8
 
 
 class Ring(NamedTuple):
-    """Line t has `lengths[t]` samples, with coordinates along the line from `firsts[t]`.
+    """`lines[t, coset]` is (start, begin, end, origin), for a line whose samples have the indices `begin` to `end`.
 
-    It is dealt into four phases that start `phase_pitch` apart from `work[starts[t]]`; see `place`.
+    Its phases lie `pitch` apart from `work[start]` on, and `origin` is the index at which its coordinate along the line
+    is 0. Before and after each phase are `pad` elements that repeat the line's end samples.
     """
 
-    work: np.ndarray
-    starts: np.ndarray
-    lengths: np.ndarray
-    firsts: np.ndarray
-    phase_pitch: int
-    pad: int
-    batch: int
-    scratch: np.ndarray
+    work: Any
+    lines: Any
+    cosets: Any
+    pitch: Any
+    pad: Any
 
 
 class Route(NamedTuple):
-    """Line t starts at `array[starts[t]]` and goes on by `step`.
+    """How the lines lie in the planes on one side of the filter: in the image, or in the bands.
 
-    From any sample, the one `lines` lines later and `shift` further along lies `spacing` elements on in the array. So
-    LANES such lines can be moved together, as blocks that are transposed.
+    From one sample of a line to the next is `down` rows and `across` columns, so the rows fall into |down| classes that
+    share no lines. Index 0 is in row `first_row` + class. There strip s covers `width` columns from
+    `cols[plane, class]` + s·`advance`, whose lines start at `starts[s, plane, class]` in the ring and have indices
+    within `spans[s]`. If `turned`, the lines run along the rows, and all this is said of the transposed planes.
     """
 
-    array: np.ndarray
-    starts: np.ndarray
-    step: int
-    lines: int
-    shift: int
-    spacing: int
+    down: Any
+    across: Any
+    first_row: Any
+    width: Any
+    advance: Any
+    turned: Any
+    cols: Any
+    starts: Any
+    spans: Any
 
 
-@inlined
-def _offset(ring: Ring, index: int) -> int:
-    return (index & PHASES - 1) * ring.phase_pitch + (index >> _PHASE_BITS)
+class Butterfly(NamedTuple):
+    """The rotation of each sample of an even coset with the one that has its line and coordinate in the next.
 
-
-@inlined
-def place(ring: Ring, line: int, index: int) -> int:
-    """Where in `work` a line's sample lies. The index may run into the pads."""
-    return ring.starts[line] + _offset(ring, index)
-
-
-@inlined
-def repeat_ends(ring: Ring, line: int) -> None:
-    work, start, length = ring.work, ring.starts[line], ring.lengths[line]
-    first, last = spread(work, start), spread(work, start + _offset(ring, length - 1))
-    for along in range(0, ring.pad, LANES):
-        for phase in range(PHASES):
-            store(work, start + _offset(ring, phase) - LANES - along, first)
-            store(work, start + _offset(ring, length + phase) + along, last)
-
-
-@inlined
-def _move_samples(ring: Ring, route: Route, line: int, begin: int, end: int, inward: bool) -> None:
-    for first in range(begin, min(begin + PHASES, end)):
-        here, there = place(ring, line, first), route.starts[line] + first * route.step
-        count, step = end - first + PHASES - 1 >> _PHASE_BITS, PHASES * route.step
-        if inward:
-            for n in range(count):
-                ring.work[np.uintp(here + n)] = route.array[np.uintp(there + n * step)]
-        else:
-            for n in range(count):
-                route.array[np.uintp(there + n * step)] = ring.work[np.uintp(here + n)]
-
-
-@inlined
-def _move_line(ring: Ring, route: Route, line: int, inward: bool) -> None:
-    """Move one line, by blocks if it runs along a row."""
-    blocks = ring.lengths[line] // (PHASES * LANES) if abs(route.step) == 1 else 0
-    for at in range(0, blocks * LANES, LANES):
-        start, origin = ring.starts[line] + at, route.starts[line] + PHASES * at * route.step
-        if inward and route.step == 1:
-            deal_block(True, 1, ring.work, start, ring.phase_pitch, route.array, origin)
-        elif inward:
-            deal_block(True, -1, ring.work, start, ring.phase_pitch, route.array, origin)
-        elif route.step == 1:
-            deal_block(False, 1, ring.work, start, ring.phase_pitch, route.array, origin)
-        else:
-            deal_block(False, -1, ring.work, start, ring.phase_pitch, route.array, origin)
-    _move_samples(ring, route, line, blocks * PHASES * LANES, ring.lengths[line], inward)
-
-
-@inlined
-def _lead(ring: Ring, route: Route, leader: int, lane: int) -> int:
-    """What to add to an index into the leading line for the index of its neighbour in the line of `lane`."""
-    return ring.firsts[leader] + lane * route.shift - ring.firsts[leader + lane * route.lines]
-
-
-@inlined
-def _move_together(ring: Ring, route: Route, leader: int, inward: bool) -> None:
-    """Move LANES lines from `leader` on: by blocks where all of them have samples, and singly at their ragged ends."""
-    begin, end = 0, ring.lengths[leader]
-    for lane in range(LANES):
-        lead = _lead(ring, route, leader, lane)
-        begin, end = max(begin, -lead), min(end, ring.lengths[leader + lane * route.lines] - lead)
-    count = end - begin >> _PHASE_BITS
-    for lane in range(LANES):
-        line, head = leader + lane * route.lines, begin + _lead(ring, route, leader, lane)
-        head, tail = (head, head + (count << _PHASE_BITS)) if count >= LANES else (0, 0)
-        _move_samples(ring, route, line, 0, head, inward)
-        _move_samples(ring, route, line, tail, ring.lengths[line], inward)
-    for first in range(begin, begin + PHASES if count >= LANES else begin):
-        for lane in range(LANES):
-            ring.scratch[lane] = place(ring, leader + lane * route.lines, first + _lead(ring, route, leader, lane))
-        _move_blocks(ring, route, route.starts[leader] + first * route.step, count, inward)
-
-
-@inlined
-def _move_blocks(ring: Ring, route: Route, start: int, count: int, inward: bool) -> None:
-    work, starts, step = ring.work, ring.scratch, route.step << _PHASE_BITS
-    for block in range(0, count, LANES):
-        at = min(block, count - LANES)
-        origin = start + at * step
-        if inward and route.spacing == 1:
-            exchange_block(True, 1, work, starts, at, route.array, origin, step)
-        elif inward:
-            exchange_block(True, 2, work, starts, at, route.array, origin, step)
-        elif route.spacing == 1:
-            exchange_block(False, 1, work, starts, at, route.array, origin, step)
-        else:
-            exchange_block(False, 2, work, starts, at, route.array, origin, step)
-
-
-@routine
-def _move_batch(ring: Ring, route: Route, number: int, inward: bool) -> None:
-    first, last = max(number, 0) * ring.batch, min((number + 1) * ring.batch, len(ring.starts))
-    apart = abs(route.lines)
-    grouped = max(last - first, 0) // (LANES * apart) * LANES * apart if apart else 0
-    for group in range(first, first + grouped, max(LANES * apart, 1)):
-        for line in range(group, group + apart):
-            _move_together(ring, route, line if route.lines > 0 else line + (LANES - 1) * apart, inward)
-    for line in range(first + grouped, last):
-        _move_line(ring, route, line, inward)
-    for line in range(first, last):
-        if inward and ring.lengths[line]:
-            repeat_ends(ring, line)
-
-
-@inlined
-def turn_ring(ring: Ring, source: Route, target: Route, number: int) -> None:
-    """Before batch `number` is filtered: put away the batch two before it, and fetch the one after it."""
-    for turn in range(2):
-        _move_batch(ring, source if turn else target, number + 3 * turn - 2, turn == 1)
-
-
-@inlined
-def upcoming(ring: Ring, route: Route, line: int) -> int:
-    """Where in its array `prefetch_samples` starts on a line.
-
-    Neighbouring lines share cache lines, so each asks for a different share of its samples.
+    `weights` are its cosine and sine, and the factor for a sample with no partner. Those of line t are
+    `work[places[k]]` for k from `bounds[t]` to `bounds[t + 1]`, and first get `addends[k]`, which is overwritten.
     """
-    if route.lines == 0 or not 0 <= line < len(ring.starts):
-        return -1
-    neighbour = line // abs(route.lines)
-    index = neighbour * (1 + (route.shift if route.lines > 0 else -route.shift)) - ring.firsts[line]
-    return route.starts[line] + (index & LANES // route.spacing - 1) * route.step
+
+    weights: Any
+    bounds: Any
+    places: Any
+    addends: Any
 
 
-@inlined
-def prefetch_samples(route: Route, start: int, begin: int, count: int) -> None:
-    """Prefetch for `count` samples from `begin` on, both multiples of LANES, of the line at `start`.
+class Line:
+    """One line of the ring."""
 
-    Lines cut across the arrays' rows, which the processor does not foresee. Asking a little at a time while other lines
-    are filtered hides the wait.
+    def __init__(self, ring: Ring, number: Any, coset: Any) -> None:
+        start, self.begin, self.end, self.origin = ring.lines.row(number * ring.cosets + coset, 4)
+        self.ring, self.start = ring, ring.work + start
+        self.present, self.absent = self.begin < self.end, self.begin >= self.end
+
+    def place(self, index: Any) -> Pointer:
+        return self.start + (self.ring.pitch * (index & PHASES - 1) + (index >> 2))
+
+    def places(self, index: Any, count: int = PHASES) -> list[Pointer]:
+        """Where `count` samples lie from `index` on. A vector there holds every fourth sample from that one on."""
+        phases = [self.place(index + phase) for phase in range(PHASES)]
+        return [phases[n % PHASES] + n // PHASES for n in range(count)]
+
+    def offsets(self) -> Any:
+        """A loop over the aligned vectors that cover each phase."""
+        lanes = self.start.lanes
+        return loop(self.begin >> 2 & -lanes, self.end + PHASES - 1 >> 2, lanes)
+
+    def repeat_ends(self) -> None:
+        first, last = (self.place(index).spread(0, PAD_STEP) for index in (self.begin, self.end - 1))
+        heads, tails = self.places(self.begin - PHASES * PAD_STEP), self.places(self.end)
+        for along in loop(0, self.ring.pad, PAD_STEP):
+            for head, tail in zip(heads, tails, strict=True):
+                head.store(along * -1, first)
+                tail.store(along, last)
+
+
+def _rotate(ring: Ring, butterfly: Butterfly, first: Number, last: Number) -> None:
+    work, (weights, bounds, places, addends) = ring.work, butterfly
+    for lone in loop(bounds[first], bounds[last]):
+        addends[lone] = weights[2] * (work[places[lone]] + addends[lone])
+    cosine, sine = weights.spread(0), weights.spread(1)
+    for coset in loop(first * ring.cosets, last * ring.cosets, 2):
+        low, high = Line(ring, 0, coset), Line(ring, 0, coset + 1)
+        with when(low.present & high.present):
+            pairs = list(zip(low.places(0), high.places(high.origin - low.origin), strict=True))
+            for at in low.offsets():
+                for here, there in pairs:
+                    one, two = here.load(at), there.load(at)
+                    here.store(at, cosine * one + sine * two)
+                    there.store(at, cosine * two - sine * one)
+    for lone in loop(bounds[first], bounds[last]):
+        work[places[lone]] = addends[lone]
+
+
+def _move_strip(ring: Ring, route: Route, window: Any, strip: Number, scratch: Pointer, inward: bool) -> None:
+    """Move a strip into or out of the ring, a vector of each phase of each line at a time."""
+    lanes, down, width, turned = scratch.lanes, route.down, route.width, route.turned > 0
+    length, classes, planes = PHASES * lanes, greatest(down, down * -1), window.bounds.count - 1
+    # The spare vector at the end of each row keeps rows from evicting each other from the cache.
+    pitch, height = width + lanes, length * classes
+    upright, upright_pitch = scratch + height * pitch, height + lanes
+
+    def copy(plane: Number, row: Number, top: Number, index: Number) -> None:
+        for kind in loop(0, choose(turned, 1, classes)):
+            col = route.cols[plane * classes + kind] + strip * route.advance + index * route.across
+            along = Runs(row + kind, col, length, width, down, route.across)
+            runs = choose(turned, Runs(col, top, width, height), along)
+            buffer = choose(turned, upright, scratch + (row - top + kind) * pitch)
+            ahead = [
+                choose(turned, 0, down * _PREFETCHED_RUNS),
+                choose(turned, down * length, route.across * _PREFETCHED_RUNS),
+            ]
+            copy_runs(window, plane, runs, buffer, choose(turned, upright_pitch, down * pitch), ahead, inward)
+
+    def turn(*_: Number) -> None:
+        with when(turned):
+            if inward:
+                transpose(scratch, pitch, upright, upright_pitch, width, height)
+            else:
+                transpose(upright, upright_pitch, scratch, pitch, height, width)
+
+    def deal(plane: Number, row: Number, top: Number, index: Number) -> None:
+        for kind in loop(0, classes):
+            for col in loop(0, width, lanes):
+                starts = route.starts + (((strip * planes + plane) * classes + kind) * width + col)
+                for phase in loop(0, PHASES):
+                    rows = scratch + ((row - top + kind + phase * down) * pitch + col)
+                    work, step = ring.work + (phase * ring.pitch + (index >> 2)), down * pitch * PHASES
+                    if inward:
+                        for n, vector in enumerate(transposed([rows.load(step * n) for n in range(lanes)])):
+                            work.store(starts[n], vector)
+                    else:
+                        for n, vector in enumerate(transposed([work.load(starts[n]) for n in range(lanes)])):
+                            rows.store(step * n, vector)
+
+    begin, end = route.spans.row(strip, 2)
+    for plane in loop(0, planes):
+        for index in loop(begin & -length, end, length):
+            row = route.first_row + index * down
+            for step in (copy, turn, deal) if inward else (deal, turn, copy):
+                step(plane, row, least(row, row + down * (length - 1)), index)
+
+
+def stream(
+    ring: Ring,
+    turns: Pointer,
+    routes: tuple[Route, Route],
+    windows: Any,
+    scratch: Pointer,
+    butterfly: Butterfly,
+    branches: Any,
+) -> None:
+    """Filter each coset by its branch, from the first of `windows` into the second.
+
+    Turn s fetches strip s and puts away strip s. The columns of `turns[s]` and `turns[s + 1]` are bounds of the lines
+    that in between are rotated, reached by the filters, and rotated after filtering.
     """
-    if start >= 0:
-        for index in range(begin, begin + count, LANES):
-            prefetch(route.array, start + index * route.step)
-            if route.spacing == 2:
-                prefetch(route.array, start + (index + LANES // 2) * route.step)
-
-
-@inlined
-def batches(ring: Ring) -> int:
-    """Batch numbers run from −1 up to this, so that `turn_ring` fetches the first and puts away the last."""
-    return -(-len(ring.starts) // ring.batch) + 2
+    first, second = branches
+    for turn in loop(0, turns.count - 1):
+        before, fetched, after = zip(turns.row(turn, 3), turns.row(turn + 1, 3), strict=True)
+        _move_strip(ring, routes[0], windows[0], turn, scratch, inward=True)
+        _rotate(ring, butterfly, *before)
+        for coset in loop(0, ring.cosets):
+            for front in loop(*fetched):
+                line = Line(ring, front, coset)
+                with when(line.present):
+                    line.repeat_ends()
+                if type(first) is type(second):
+                    choose((coset & 1).equals(0), first, second).advance(ring, front, coset)
+                    continue
+                for number, branch in enumerate(branches):
+                    with when((coset & 1).equals(number)):
+                        branch.advance(ring, front, coset)
+        _rotate(ring, butterfly, *after)
+        _move_strip(ring, routes[1], windows[1], turn, scratch, inward=False)

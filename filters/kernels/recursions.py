@@ -5,244 +5,175 @@ would need a missing line is left out. So on any finite shape a constant stays c
 kernel run on the shape turned by 180° is the exact inverse.
 """
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from subband.filters.kernels.compilation import bare_kernel, inlined
-from subband.filters.kernels.lines import (
-    Ring,
-    Route,
-    batches,
-    place,
-    prefetch_samples,
-    repeat_ends,
-    turn_ring,
-    upcoming,
-)
-from subband.filters.kernels.simd import LANES, filled, load, spread, store, store_quarters
+from subband.filters.kernels.compilation import bare_kernel
+from subband.filters.kernels.emitter import Number, Pointer, Variables, either, emitted, loop, shuffled, when
+from subband.filters.kernels.lines import PHASES, Line, Ring, stream
 
 GROUP = 4
-"""A lattice applies this many pairs of taps at a time, and has at least as many, if only as zeros."""
+"""A lift of a lattice applies this many pairs of taps."""
+
+FEEDBACK_BLOCK = 16
+"""The recursion within a line gives this many samples at a time."""
 
 
-@inlined
-def _lift_four(work: np.ndarray, targets: Any, at: int, k: Any, left: Any, right: Any) -> None:
-    a, b, c, d, e, f, g = left
-    t, u, v, w, x, y, z = right
-    totals = (
-        load(work, targets[0] + at) + k[0] * (d + t) + k[1] * (c + u) + k[2] * (b + v) + k[3] * (a + w),
-        load(work, targets[1] + at) + k[0] * (e + u) + k[1] * (d + v) + k[2] * (c + w) + k[3] * (b + x),
-        load(work, targets[2] + at) + k[0] * (f + v) + k[1] * (e + w) + k[2] * (d + x) + k[3] * (c + y),
-        load(work, targets[3] + at) + k[0] * (g + w) + k[1] * (f + x) + k[2] * (e + y) + k[3] * (d + z),
-    )
-    _store_four(work, targets, at, totals)
+def _load(places: list[Pointer], at: Any) -> list[Number]:
+    return [place.load(at) for place in places]
 
 
-@inlined
-def _store_four(work: np.ndarray, places: Any, at: int, vectors: Any) -> None:
-    for phase in range(4):
-        store(work, places[phase] + at, vectors[phase])
+def _store(places: list[Pointer], at: Any, vectors: list[Number]) -> None:
+    for place, vector in zip(places, vectors, strict=True):
+        place.store(at, vector)
 
 
-@inlined
-def _four_places(ring: Ring, line: int, index: int) -> Any:
-    return (
-        place(ring, line, index),
-        place(ring, line, index + 1),
-        place(ring, line, index + 2),
-        place(ring, line, index + 3),
-    )
+def _lift(line: Line, other: Line, taps: Pointer, left: Number, right: Number, gap: int | None) -> None:
+    """Add to `line` the samples of `other` at the offsets `left` − k and `right` + k, times `taps[k]`.
 
-
-@inlined
-def _load_four(work: np.ndarray, places: Any, at: int) -> Any:
-    return (
-        load(work, places[0] + at),
-        load(work, places[1] + at),
-        load(work, places[2] + at),
-        load(work, places[3] + at),
-    )
-
-
-@inlined
-def _add_filtered(ring: Ring, line: int, other: int, taps: np.ndarray, first: int, left: int, right: int) -> None:
-    """Add to `line` the samples of `other` at the offsets `left` − k and `right` + k, times taps.flat[first + k].
-
-    `right` is `left` or one more.
+    If `right` is known to be `gap` after `left`, the two sides share their loads.
     """
-    work, count, shift = ring.work, ring.lengths[line] + 3 >> 2, ring.firsts[line] - ring.firsts[other]
-    targets, sources = _four_places(ring, line, 0), _four_places(ring, other, shift + left - 3)
-    k = spread(taps, first), spread(taps, first + 1), spread(taps, first + 2), spread(taps, first + 3)
-    for at in range(0, count, LANES):
-        near = _load_four(work, sources, at) + _load_four(work, sources, at + 1) + _load_four(work, sources, at + 2)
-        if right == left:
-            _lift_four(work, targets, at, k, near[:7], near[3:10])
-        else:
-            _lift_four(work, targets, at, k, near[:7], near[4:11])
-    for pair in range(GROUP, taps.shape[2]):
-        weight = spread(taps, first + pair)
-        for phase in range(4):
-            behind, ahead = (
-                place(ring, other, shift + phase + left - pair),
-                place(ring, other, shift + phase + right + pair),
-            )
-            for at in range(0, count, LANES):
-                total = load(work, behind + at) + load(work, ahead + at)
-                store(work, targets[phase] + at, load(work, targets[phase] + at) + weight * total)
-    repeat_ends(ring, line)
+    shift, span = other.origin - line.origin, PHASES + GROUP - 1
+    places = other.places(shift + left - (GROUP - 1), span if gap is None else span + GROUP - 1 + gap)
+    places += other.places(shift + right, span) if gap is None else []
+    weights, targets = [taps.spread(k) for k in range(GROUP)], line.places(0)
+    for at in line.offsets():
+        near, totals = _load(places, at), _load(targets, at)
+        for phase in range(PHASES):
+            for k, weight in enumerate(weights):
+                totals[phase] += weight * (near[phase + GROUP - 1 - k] + near[phase + k - span])
+        _store(targets, at, totals)
 
 
-@inlined
-def _scale(ring: Ring, line: int, factor: float) -> None:
-    for index in range(ring.lengths[line]):
-        ring.work[place(ring, line, index)] *= factor
-    repeat_ends(ring, line)
-
-
-@bare_kernel
-def run_lattice(
-    ring: Ring, source: Route, target: Route, taps: np.ndarray, gains: np.ndarray, offsets: np.ndarray
-) -> None:
+class Lattice(NamedTuple):
     """The two-multiplier lattice: section p lifts each line by the one p before it, then that one by it.
 
-    `taps[p, s]` and `offsets[p, s]` are for side s: 0 changes the newer line and 1 the older. A line with no partner is
-    scaled by what the section would do to a constant, `gains[p]` or its inverse.
+    A row of `lifts` says how far behind the front the changed line and the other lie, and the `left` and `right` of
+    `_lift`. A row of `taps` has GROUP taps, and then the factor for a line with no partner: what the lift would do to a
+    constant.
     """
-    lines, (sections, _, pairs) = len(ring.starts), taps.shape
-    # Each lift waits for the stores of the one before it. So a line's later sections are held back, to take turns with
-    # the first sections of the next line, which do not depend on them.
-    early = (sections + 1) // 2 if sections > 2 else sections
-    for number in range(-1, batches(ring)):
-        turn_ring(ring, source, target, number)
-        for front in range(max(number, 0) * ring.batch, min((number + 1) * ring.batch, lines + sections)):
-            fetch, put = upcoming(ring, source, front + 2 * ring.batch), upcoming(ring, target, front - ring.batch)
-            share = ring.lengths[min(front, lines - 1)] // (4 * early * LANES) * LANES
-            for turn in range(4 * early):
-                prefetch_samples(source, fetch, turn * share, share)
-                prefetch_samples(target, put, turn * share, share)
-                late, side = turn & 1, turn >> 1 & 1
-                newer, section = front - late, sections - 1 - (turn >> 2) - late * early
-                if section < 0 or newer < 0:
-                    continue
-                older = newer - section - 1
-                has_newer = newer < lines and ring.lengths[newer] > 0
-                has_older = 0 <= older < lines and ring.lengths[older] > 0
-                if has_newer and has_older:
-                    line, other = (older, newer) if side else (newer, older)
-                    left, right = offsets[section, side, 0], offsets[section, side, 1]
-                    _add_filtered(ring, line, other, taps, (2 * section + side) * pairs, left, right)
-                elif side == 0 and (has_newer or has_older):
-                    _scale(ring, newer if has_newer else older, 1 / gains[section] if has_newer else gains[section])
+
+    lifts: Any
+    taps: Any
+
+    def advance(self, ring: Ring, front: Number, coset: Number) -> None:
+        for lift in loop(0, self.lifts.count):
+            changed, read, left, right = self.lifts.row(lift, 4)
+            line, other = Line(ring, front - changed, coset), Line(ring, front - read, coset)
+            taps = self.taps + lift * (GROUP + 1)
+            with when(line.present):
+                with either(other.present) as (paired, alone):
+                    with paired:
+                        for gap in (0, 1, None):
+                            with when(right - left > 1 if gap is None else (right - left).equals(gap)):
+                                _lift(line, other, taps, left, right, gap)
+                    with alone:
+                        for at in line.offsets():
+                            places = line.places(0)
+                            _store(places, at, [taps.spread(GROUP) * vector for vector in _load(places, at)])
+                line.repeat_ends()
 
 
-@inlined
-def _add_tap(totals: Any, weight: Any, ahead: Any, behind: Any) -> Any:
-    return (
-        totals[0] + weight * (ahead[0] - behind[0]),
-        totals[1] + weight * (ahead[1] - behind[1]),
-        totals[2] + weight * (ahead[2] - behind[2]),
-        totals[3] + weight * (ahead[3] - behind[3]),
-    )
+def _add_differences(line: Line, later: Line, earlier: Line, taps: Pointer, offset: Number, count: Number) -> None:
+    """Add Σ taps[k]·(later[n + offset + k] − earlier[n − offset − k]) to sample n of `line`."""
+    targets = line.places(0)
+    aheads = later.places(later.origin - line.origin + offset, 2 * PHASES - 1)
+    behinds = earlier.places(earlier.origin - line.origin - offset - (PHASES - 1), 2 * PHASES - 1)[::-1]
+    for at in line.offsets():
+        # Each tap loads one more vector of each line, and shares three with the tap before.
+        totals, shared = Variables(_load(targets, at)), Variables(_load(aheads[:3] + behinds[:3], at))
+
+        def add_taps(group: Number, most: int, at: Number = at, state: Any = (totals, shared)) -> None:
+            sums, vectors = state[0].get(), state[1].get()
+            ahead, behind = vectors[:3], vectors[3:]
+            for tap in range(most):
+                ahead, behind = [*ahead, aheads[3 + tap].load(at + group)], [*behind, behinds[3 + tap].load(at - group)]
+                weight = taps.spread(group * PHASES + tap)
+                sums = [total + weight * (a - b) for total, a, b in zip(sums, ahead, behind[::-1], strict=True)]
+                ahead, behind = ahead[1:], behind[1:]
+            state[0].set(sums)
+            state[1].set(ahead + behind)
+
+        for group in loop(0, count >> 2):
+            add_taps(group, PHASES)
+        for spare in range(1, PHASES):
+            with when((count & PHASES - 1).equals(spare)):
+                add_taps(count >> 2, spare)
+        _store(targets, at, totals.get())
 
 
-@inlined
-def _add_differences(ring: Ring, line: int, apart: int, taps: np.ndarray, offset: int, count: int) -> None:
-    """Add Σ taps[apart − 1, k]·(later[n + offset + k] − earlier[n − offset − k]), of the lines `apart` from `line`."""
-    work, firsts, targets = ring.work, ring.firsts, _four_places(ring, line, 0)
-    aheads = _four_places(ring, line + apart, firsts[line] - firsts[line + apart] + offset + 3)
-    behinds = _four_places(ring, line - apart, firsts[line] - firsts[line - apart] - offset - 3)
-    groups, spare = count >> 2, count & 3
-    for at in range(0, ring.lengths[line] + 3 >> 2, LANES):
-        totals, tap = _load_four(work, targets, at), (apart - 1) * taps.shape[1]
-        # Each group of taps spans seven vectors of each line, and shares three with the next group.
-        before, after = _load_four(work, aheads, at - 1)[1:], _load_four(work, behinds, at + 1)[:3]
-        for group in range(groups):
-            ahead, behind = before + _load_four(work, aheads, at + group), _load_four(work, behinds, at - group) + after
-            totals = _add_tap(totals, spread(taps, tap), ahead, behind[3:])
-            totals = _add_tap(totals, spread(taps, tap + 1), ahead[1:], behind[2:])
-            totals = _add_tap(totals, spread(taps, tap + 2), ahead[2:], behind[1:])
-            totals = _add_tap(totals, spread(taps, tap + 3), ahead[3:], behind)
-            before, after, tap = ahead[4:], behind[:3], tap + 4
-        ahead, behind = before + _load_four(work, aheads, at + groups), _load_four(work, behinds, at - groups) + after
-        if spare > 0:
-            totals = _add_tap(totals, spread(taps, tap), ahead, behind[3:])
-        if spare > 1:
-            totals = _add_tap(totals, spread(taps, tap + 1), ahead[1:], behind[2:])
-        if spare > 2:
-            totals = _add_tap(totals, spread(taps, tap + 2), ahead[2:], behind[1:])
-        _store_four(work, targets, at, totals)
-
-
-@inlined
-def _feed_forward(ring: Ring, line: int, taps: np.ndarray) -> None:
+def _feed_forward(line: Line, taps: Pointer) -> None:
     """Add Σ taps[k]·x[n + k + 1] to every sample of a line but its two ends."""
-    work, targets, end = ring.work, _four_places(ring, line, 0), place(ring, line, ring.lengths[line] - 1)
-    first, last = work[targets[0]], work[end]
-    for at in range(0, ring.lengths[line] + 3 >> 2, LANES):
-        totals = _load_four(work, targets, at)
-        _, b, c, d = totals
-        for tap in range(len(taps)):
-            weight, e = spread(taps, tap), load(work, place(ring, line, tap + 4) + at)
-            totals = totals[0] + weight * b, totals[1] + weight * c, totals[2] + weight * d, totals[3] + weight * e
-            b, c, d = c, d, e
-        _store_four(work, targets, at, totals)
-    work[targets[0]], work[end] = first, last
+    targets, ends = line.places(0), [line.place(line.begin), line.place(line.end - 1)]
+    kept = [end[0] for end in ends]
+    for at in line.offsets():
+        samples = _load(targets, at)
+        totals, shared = Variables(samples), Variables(samples[1:])
+        for tap in loop(0, taps.count):
+            weight, ahead = taps.spread(tap), [*shared.get(), line.place(tap + PHASES).load(at)]
+            totals.set([total + weight * vector for total, vector in zip(totals.get(), ahead, strict=True)])
+            shared.set(ahead[1:])
+        _store(targets, at, totals.get())
+    ends[0][0], ends[1][0] = kept
 
 
-@inlined
-def _feed_back(ring: Ring, line: int, order: int, block: np.ndarray) -> None:
-    """Run the recursion within a line over all but its two ends, LANES samples at a time."""
-    work, places, end = ring.work, _four_places(ring, line, 1), place(ring, line, ring.lengths[line] - 1)
+def _feed_back(line: Line, order: Number, matrix: Pointer) -> None:
+    """Run the recursion within a line over all but its two ends."""
+    size, share = FEEDBACK_BLOCK, FEEDBACK_BLOCK // PHASES
     # The last block reads past the end, and a stray NaN there would survive its zero weights.
-    repeat_ends(ring, line)
-    last = work[end]
-    for at in range(0, ring.lengths[line] + 1 >> 2, LANES // 4):
-        one, two = filled(work, 0.0), filled(work, 0.0)
-        for n in range(LANES // 4):
-            one = one + spread(work, places[0] + at + n) * load(block, 4 * n * LANES)
-            two = two + spread(work, places[1] + at + n) * load(block, (4 * n + 1) * LANES)
-            one = one + spread(work, places[2] + at + n) * load(block, (4 * n + 2) * LANES)
-            two = two + spread(work, places[3] + at + n) * load(block, (4 * n + 3) * LANES)
-        # Taking turns halves the chain that waits for the block before.
-        for tap in range(order):
-            one, two = two, one + spread(work, place(ring, line, -tap) + at) * load(block, (LANES + tap) * LANES)
-        store_quarters(work, places, at, one + two)
-    work[end] = last
+    line.repeat_ends()
+    places, end = line.places(line.begin + 1, size), line.place(line.end - 1)
+    last, rows = end[0], [matrix.load(n * size, size) for n in range(size)]
+    for at in loop(0, line.end - line.begin + 1 >> 2, share):
+        terms = [row * place.spread(at, size) for row, place in zip(rows, places, strict=True)]
+        # Two sums that take turns halve the chain that waits for the block before.
+        totals = Variables([sum(terms[half + 2 :: 2], terms[half]) for half in (0, 1)])
+        for tap in loop(0, order):
+            one, two = totals.get()
+            totals.set(
+                [two, one + matrix.load((tap + size) * size, size) * line.place(line.begin - tap).spread(at, size)]
+            )
+        one, two = totals.get()
+        outputs = one + two
+        for phase in range(PHASES):
+            places[phase].store(at, shuffled(outputs, outputs, range(phase * share, (phase + 1) * share)))
+    end[0] = last
 
 
-@inlined
-def _direct_line(
-    ring: Ring, line: int, across: np.ndarray, spans: np.ndarray, along: np.ndarray, block: np.ndarray
-) -> None:
-    if len(along):
-        _feed_forward(ring, line, along)
-    for apart in range(1, min(len(across), line, len(ring.starts) - 1 - line) + 1):
-        if spans[apart - 1, 1] and ring.lengths[line + apart] and ring.lengths[line - apart]:
-            _add_differences(ring, line, apart, across, spans[apart - 1, 0], spans[apart - 1, 1])
-    if len(along):
-        _feed_back(ring, line, len(along), block)
-    repeat_ends(ring, line)
+class Direct(NamedTuple):
+    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]).
+
+    `spans[p]` is for the taps p + 1 lines away: where they start in `across`, the offset of the first along the line,
+    and their number. `along` holds the taps within the line, which its two end samples leave out. `feedback` maps a
+    block of inputs and the outputs before them to a block of outputs, so that the latency is paid once for them all.
+    """
+
+    across: Any
+    spans: Any
+    along: Any
+    feedback: Any
+
+    def advance(self, ring: Ring, front: Number, coset: Number) -> None:
+        number, recursive = front - self.spans.count, self.along.count > 0
+        line = Line(ring, number, coset)
+        with when(line.present):
+            with when(recursive):
+                _feed_forward(line, self.along)
+            for row in loop(0, self.spans.count):
+                start, offset, count = self.spans.row(row, 3)
+                later, earlier = Line(ring, number + row + 1, coset), Line(ring, number - row - 1, coset)
+                with when(later.present & earlier.present & (count > 0)):
+                    _add_differences(line, later, earlier, self.across + start, offset, count)
+            with when(recursive):
+                _feed_back(line, self.along.count, self.feedback)
+            line.repeat_ends()
+
+
+_stream = emitted(stream)
 
 
 @bare_kernel
-def run_direct(
-    ring: Ring,
-    source: Route,
-    target: Route,
-    across: np.ndarray,
-    spans: np.ndarray,
-    along: np.ndarray,
-    block: np.ndarray,
-) -> None:
-    """The direct form y[n] = x[n] + Σ d[k]·(x[n + k] − y[n − k]).
-
-    `across[p]` holds the taps p + 1 lines away: `spans[p, 1]` of them, from the offset `spans[p, 0]` along the line.
-    `along` holds the taps within the line, which its two end samples leave out. `block` maps LANES inputs and the
-    outputs before them to LANES outputs, which takes the feedback's latency once for a vector and not for each sample.
-    """
-    for number in range(-1, batches(ring)):
-        turn_ring(ring, source, target, number)
-        for line in range(max(number, 0) * ring.batch, min((number + 1) * ring.batch, len(ring.starts))):
-            if ring.lengths[line]:
-                _direct_line(ring, line, across, spans, along, block)
+def run_branches(*arguments: Any) -> None:
+    """`lines.stream`, whose branches are each a `Lattice` or a `Direct`."""
+    _stream(arguments)

@@ -48,7 +48,7 @@ def _tiles(stage: Stage, tile: Pair) -> list[list[Span]]:
 
 def _token(stage: Stage, *rest: Any) -> str:
     settings = type(stage).__name__, stage.shape, stage.grid, stage.boundary, stage.dtype, stage.tolerance
-    return tokenize(content(stage.bank), repr((settings, rest)))
+    return tokenize(content(stage.bank), repr((settings, stage.fixed_margin, rest)))
 
 
 def _chunk_source(arrays: Sequence[da.Array]) -> Callable[[Block], Task]:

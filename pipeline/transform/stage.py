@@ -13,7 +13,9 @@ from typing import Any, Literal
 import numpy as np
 
 from subband.filters.bank import Bank, Synthesis
+from subband.filters.families.streamed import StreamedBank
 from subband.filters.halo import LongTail
+from subband.filters.kernels.blocks import Block, BlockArray
 from subband.filters.kernels.strided_copy import empty
 from subband.filters.lattice import Grid, Pair
 
@@ -24,7 +26,7 @@ Span = tuple[int, int]
 Region = tuple[Span, Span]
 
 Sliceable = Any
-"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols, *planes) array."""
+"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols, *planes) array. It may offer `blocks` as `WindowCache` does."""
 
 _MARGIN_TOLERANCE = 1e-13
 
@@ -66,6 +68,7 @@ class _Selection:
         else:
             self.spans, self.order = runs(indices), np.unique(indices, return_inverse=True)[1]
         self.bounds = [0, *accumulate(stop - start for start, stop in self.spans)]
+        self._placed = list(zip(self.bounds, self.spans, strict=False))
 
     def read(self, other: "_Selection", source: Sliceable) -> np.ndarray:
         """The samples at these rows and `other`'s columns."""
@@ -78,6 +81,18 @@ class _Selection:
         if self.order is not None:
             window = window[self.order]
         return window if other.order is None else window[:, other.order]
+
+    def blocks(self, other: "_Selection", source: Sliceable) -> BlockArray:
+        """The same samples, left where they lie if the indices are a few runs."""
+        if self.order is not None or other.order is not None:
+            return BlockArray.of(self.read(other, source))
+        found: list[Block] = []
+        for (top, rows), (left, cols) in product(self._placed, other._placed):
+            if isinstance(source, np.ndarray) or not hasattr(source, "blocks"):
+                found.append((top, left, np.asarray(source[slices((rows, cols))])))
+            else:
+                found += [(top + row, left + col, samples) for row, col, samples in source.blocks(rows, cols)]
+        return BlockArray((self.bounds[-1], other.bounds[-1]), found)
 
 
 def _input_indices(span: Span, size: int, extent: int, margin: int) -> np.ndarray:
@@ -116,9 +131,18 @@ class Stage:
     boundary: Boundary
     dtype: np.dtype
     tolerance: float
+    fixed_margin: Pair | None = None
+    """The margin that a file was made with, which takes the place of a measured one."""
+
+    @property
+    def streamed(self) -> StreamedBank | None:
+        """The bank, if it can read windows where they lie."""
+        return self.bank if isinstance(self.bank, StreamedBank) and self.bank.streams else None
 
     @cached_property
     def margin(self) -> Pair:
+        if self.fixed_margin is not None:
+            return self.fixed_margin
         if self.boundary == "periodic" or self.bank.exact_at_edges:
             return 0, 0
         return self._in_periods(self.bank.halo(_MARGIN_TOLERANCE))
@@ -218,12 +242,18 @@ class Stage:
         """Write the bands of a region of `source` into `targets`, whose first samples lie at `corner`."""
         window, (down, across) = self._window(region), self.bank.decimation
         rows, cols = (_selection(_input_indices, *axis) for axis in self._input_axes(window))
-        samples = rows.read(cols, source)
         (r0, r1), (c0, c1) = region
         # Rounding the ends up takes in a last, partial period; the slices stop where a shorter band does.
         top, left = corner
         place = np.s_[(r0 - top) // down : -((top - r1) // down), (c0 - left) // across : -((left - c1) // across)]
         inside = (r0 - window[0][0]) // down, (c0 - window[1][0]) // across
+        if bank := self.streamed:
+            blocks = rows.blocks(cols, source)
+            for index in np.ndindex(targets[0].shape[2:]):
+                key = (*place, *index)
+                bank.analyse_blocks(blocks.plane(index, self.dtype), inside, [target[key] for target in targets])
+            return
+        samples = rows.read(cols, source)
         for plane in _planes(samples):
             parts = [target[plane][place] for target in targets]
             self.bank.analyse_into(samples[plane].astype(self.dtype, copy=False), inside, parts)
@@ -235,14 +265,20 @@ class Stage:
         if not target.size:
             return
         window, wanted = self._window(region, synthesis), self.input_region(region)
+        top, left = (wanted[axis][0] + self.margin[axis] - window[axis][0] for axis in (0, 1))
         selections: dict[Pair, list[_Selection]] = {}
-        parts, dtype = [], self.band_dtype
-        for channel, (source, shape) in enumerate(zip(sources, self.band_shapes, strict=True)):
+        for channel, shape in enumerate(self.band_shapes):
             if shape not in selections:
                 selections[shape] = [_selection(_band_indices, *axis) for axis in self._band_axes(window, channel)]
-            rows, cols = selections[shape]
-            parts.append(rows.read(cols, source).astype(dtype, copy=False))
-        top, left = (wanted[axis][0] + self.margin[axis] - window[axis][0] for axis in (0, 1))
+        reads = [(*selections[shape], source) for source, shape in zip(sources, self.band_shapes, strict=True)]
+        dtype = self.band_dtype
+        if (bank := self.streamed) and not self._distorts(synthesis):
+            blocks = [rows.blocks(cols, source) for rows, cols, source in reads]
+            for index in np.ndindex(target.shape[2:]):
+                planes = [band.plane(index, dtype) for band in blocks]
+                bank.synthesise_blocks(planes, synthesis, (top, left), target[:, :, *index])
+            return
+        parts = [rows.read(cols, source).astype(dtype, copy=False) for rows, cols, source in reads]
         for plane in _planes(target):
             bands = [part[plane] for part in parts]
             if self._distorts(synthesis):

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edges
 from subband.filters.families.allpass.placement import ALL_TAPS, QUINCUNX_TAPS, Placement
+from subband.filters.families.allpass.streaming import run_allpasses
 from subband.filters.families.allpass.structures import Allpass, as_allpass
-from subband.filters.kernels.strided_copy import plane
+from subband.filters.kernels.blocks import BlockArray
 
 _UPRIGHT = Placement((1, 0), (0, 1), "columns")
 
@@ -81,11 +82,12 @@ class ComplementaryPair(Bank):
     def analyse(self, window: np.ndarray) -> list[np.ndarray]:
         # Any lowpass is undone by the sum, so the edges can simply be mirrored before the recursion starts.
         border = 32
-        extended = np.ascontiguousarray(np.pad(window, border, mode="reflect"))
+        extended = np.ascontiguousarray(np.pad(window, border, mode="reflect"), np.result_type(window, np.float32))
+        filtered = np.empty_like(extended)
         taps = QUINCUNX_TAPS if self.allpass.has_taps_only_on(QUINCUNX_TAPS) else ALL_TAPS
-        for lines in _UPRIGHT.lines(taps, extended.shape, False):
-            self.allpass.run(taps, lines, plane(extended), lines.in_window, plane(extended), lines.in_window)
-        lowpass = (window + extended[border:-border, border - 1 : -border - 1]) / 2
+        source, target = BlockArray.of(extended), BlockArray.of(filtered)
+        run_allpasses([self.allpass] * 2, _UPRIGHT, taps, source.shape, "filtering", [source], [target])
+        lowpass = (window + filtered[border:-border, border - 1 : -border - 1]) / 2
         return [lowpass, window - lowpass]
 
     def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:

@@ -4,15 +4,13 @@ Positions are (row, column) on the input's *fine* grid. That is the array's own 
 quincunx band, whose fine columns are half a cell wide.
 """
 
+import math
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
-from subband.filters.kernels.lines import Route
-from subband.filters.kernels.strided_copy import Plane
 from subband.filters.lattice import Pair
 
 TapLattice = tuple[Pair, Pair]
@@ -25,15 +23,14 @@ EVEN_TAPS: TapLattice = ((1, 0), (0, 2))
 
 @dataclass(frozen=True)
 class Walk:
-    """The row and column at which each line starts in an array, the step along a line, and `Route`'s last fields."""
+    """The row and column at which each line starts in an array, and the step along a line.
+
+    `order` is 1 if later lines lie further along a row, or further down if lines run along rows, and otherwise −1.
+    """
 
     starts: np.ndarray
     step: Pair
-    neighbour: tuple[int, int, int]
-
-    def route(self, plane: Plane) -> Route:
-        starts = self.starts[:, 0] * plane.pitch + self.starts[:, 1]
-        return Route(plane.flat, starts, self.step[0] * plane.pitch + self.step[1], *self.neighbour)
+    order: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,27 +79,33 @@ class Placement:
         columns = [row if self.halves == "quincunx" else self.stagger or 0 for row in (0, 1)]
         return self.z2[0] // rows, ((columns[0] + self.z2[1]) // cols, (columns[1] + self.z2[1]) // cols)
 
-    @lru_cache(maxsize=512)  # noqa: B019
-    def lines(self, taps: TapLattice, shape: Pair, backwards: bool) -> list[Lines]:
-        """Every coset of the tap lattice within an array of `shape`, in the order of the recursion or against it."""
-        steps = np.array(taps) @ np.array([self.z1, self.z2]) * (-1 if backwards else 1)
-        inverse = np.linalg.inv(steps)
-        origins: list[np.ndarray] = []
-        for row, col in product((0, 1), repeat=2):
-            point = np.array([row, col])
-            present = self.stagger is None or (row + col) % 2 == self.stagger
-            apart = ((point - origin) @ inverse for origin in origins)
-            if present and not any(np.allclose(offset, np.round(offset)) for offset in apart):
-                origins.append(point)
-        return [self._coset(origin, steps, shape) for origin in origins]
+    def lines(self, taps: TapLattice, shape: Pair, backwards: bool, spare: int = 0) -> list[Lines]:
+        """Every coset of the tap lattice within an array of `shape`, in the order of the recursion or against it.
 
-    def _coset(self, origin: np.ndarray, steps: np.ndarray, shape: Pair) -> Lines:
-        along, across = steps
+        Cosets come in pairs, where a sample of the second has the line and the coordinate of the one z₂ before it in
+        the first. There are `spare` lines with no samples, or more, at both ends.
+        """
+        (along, across), sign = np.array(taps) @ np.array([self.z1, self.z2]), -1 if backwards else 1
+        steps = sign * along, sign * across
+        starts = [(0, self.stagger or 0)]
+        if abs(self.z1[0] * self.z2[1] - self.z1[1] * self.z2[0]) > self._fine_columns:
+            # z₁ and z₂ reach only one colour of a checkerboard.
+            starts.append((0, 1) if self.halves == "rows" else (1, 0))
+        origins = [np.multiply(n, self.z2) + start for start in starts for n in range(taps[0][0] * taps[1][1])]
         limits = np.array([shape[0], shape[1] * self._fine_columns]) - 1
-        corners = (np.array(list(product((0, limits[0]), (0, limits[1])))) - origin) @ np.linalg.inv(steps)
-        numbers = np.arange(np.floor(corners[:, 1].min()), np.ceil(corners[:, 1].max()) + 1).astype(np.intp)
-        anchors = origin + numbers[:, None] * across
-        first, last = np.full(len(numbers), -(2**40)), np.full(len(numbers), 2**40)
+        # The number of the line through a point is its product with this.
+        normal = sign * np.array([-along[1], along[0]]) / (along[0] * across[1] - along[1] * across[0])
+        corners = (np.array(list(product((0, limits[0]), (0, limits[1]))))[:, None] - origins) @ normal
+        numbers = np.arange(math.floor(corners.min()) - spare, math.ceil(corners.max()) + spare + 1)
+        order = 1 if normal[1 if along[0] else 0] > 0 else -1
+        return [
+            self._coset(origin, origin + numbers[:, None] * steps[1], steps[0], limits, order) for origin in origins
+        ]
+
+    def _coset(
+        self, origin: np.ndarray, anchors: np.ndarray, along: np.ndarray, limits: np.ndarray, order: int
+    ) -> Lines:
+        first, last = np.full(len(anchors), -(2**40)), np.full(len(anchors), 2**40)
         for position, step, limit in zip(anchors.T, along, limits, strict=True):
             if step == 0:
                 last[(position < 0) | (position > limit)] = -(2**40) - 1
@@ -112,12 +115,10 @@ class Placement:
         lengths = np.maximum(last - first + 1, 0)
         first[lengths == 0] = 0
         points = anchors + first[:, None] * along
-        # Every tap lattice holds the step of two fine columns.
-        shift, lines = np.rint([0, 2] @ np.linalg.inv(steps)).astype(int).tolist()
 
         def walk(rows: int, cols: int) -> Walk:
             cell = np.array([rows, cols * self._fine_columns])
             down, across = (along // cell).tolist()
-            return Walk(points // cell, (down, across), (lines, shift, 2 // int(cell[1])))
+            return Walk(points // cell, (down, across), order)
 
         return Lines(self.channel(*origin), lengths, first, walk(1, 1), walk(*self.decimation))

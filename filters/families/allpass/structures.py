@@ -6,7 +6,7 @@ Their nominal delay is removed throughout: an all-pass with denominator D has th
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,23 +16,23 @@ from numpy.typing import ArrayLike
 
 from subband.filters.coefficients import real_array, require_stable, round_to_bits
 from subband.filters.families.allpass import conversion, stability
-from subband.filters.families.allpass.placement import Lines, TapLattice, Walk
-from subband.filters.kernels import recursions
-from subband.filters.kernels.lines import PHASES, Ring
-from subband.filters.kernels.simd import LANES
-from subband.filters.kernels.strided_copy import Plane, empty
+from subband.filters.families.allpass.placement import TapLattice
+from subband.filters.kernels.lines import PHASES
+from subband.filters.kernels.recursions import FEEDBACK_BLOCK, GROUP, Direct, Lattice
 from subband.filters.limits import check_limit
 from subband.filters.values import Value
 
+Reads = frozenset[tuple[int, int, int]]
+"""For each line that a line is changed by: how many lines later it is, and the least and most offset along it."""
+
 
 @dataclass(frozen=True)
-class _Program:
-    """A kernel with its coefficients, and the lines and samples along a line that its taps span."""
+class Program:
+    """A structure as the kernel takes it. A line is done with once the front is `lag` lines past it."""
 
-    kernel: Callable[..., None]
-    arguments: tuple[np.ndarray, ...]
-    depth: int
-    reach: int
+    branch: Lattice | Direct
+    reads: Reads
+    lag: int
 
 
 class Allpass(Value):
@@ -59,38 +59,13 @@ class Allpass(Value):
         """The same filter in direct form."""
 
     @abstractmethod
-    def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program: ...
+    def program(self, taps: TapLattice, dtype: np.dtype) -> Program:
+        """The coefficients as the kernel takes them, for lines of a lattice of taps."""
 
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
         """The complex response at frequencies in radians, which are broadcast together."""
         denominator = self.denominator_response(w1, w2)
         return denominator.conj() / denominator
-
-    def run(self, taps: TapLattice, lines: Lines, source: Plane, read: Walk, target: Plane, write: Walk) -> None:
-        """Filter the lines that `read` finds in `source`, and put them where `write` says in `target`."""
-        program = self._program(taps, source.flat.dtype)
-        ring, size = _ring_layout(lines, program.depth, program.reach)
-        ring = ring._replace(work=empty((1, size), source.flat.dtype)[0], scratch=np.empty(LANES, np.intp))
-        program.kernel(ring, read.route(source), write.route(target), *program.arguments)
-
-
-@lru_cache(maxsize=512)
-def _ring_layout(lines: Lines, depth: int, reach: int) -> tuple[Ring, int]:
-    """A ring whose pads no tap reaches past, as yet without its buffers, and the size that `work` must have."""
-    present = np.flatnonzero(lines.lengths)
-    overhang = 0
-    for ends in (lines.firsts[present], (lines.firsts + lines.lengths)[present]):
-        for distance in range(1, min(depth + 1, len(ends))):
-            overhang = max(overhang, int(abs(ends[distance:] - ends[:-distance]).max()))
-    width = LANES * PHASES
-    pad = -(-(overhang + reach) // width) * LANES
-    # An odd pitch keeps lines apart in the cache.
-    pitch = (-(-int(lines.lengths.max()) // width) + 2 * pad // LANES | 1) * LANES
-    group = LANES * max(abs(lines.in_window.neighbour[0]), 1)
-    batch = -(-max(depth, 1) // group) * group
-    starts = np.arange(len(lines.lengths)) % (3 * batch) * pitch * PHASES + pad
-    ring = Ring(np.empty(0), starts, lines.lengths, lines.firsts, pitch, pad, batch, np.empty(0))
-    return ring, int(starts.max()) + pitch * PHASES + 3 * LANES
 
 
 def _on_lattice(m: np.ndarray, n: np.ndarray, taps: TapLattice) -> np.ndarray:
@@ -152,23 +127,26 @@ class LatticeAllpass(Allpass):
         return DirectAllpass(conversion.lattice_to_direct(self.reflection_coefficients))
 
     @lru_cache(maxsize=256)  # noqa: B019
-    def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
+    def program(self, taps: TapLattice, dtype: np.dtype) -> Program:
         (along, _), (shear, across) = taps
         sections = self.reflection_coefficients[across - 1 :: across]
-        pairs = max(-(-sections.shape[1] // along), recursions.GROUP)
-        weights = np.zeros((len(sections), 2, pairs))
-        gains = np.zeros(len(sections))
-        offsets = np.zeros((len(sections), 2, 2), np.intp)
-        for index, section in enumerate(sections):
-            slant = (index + 1) * shear
-            nearest = slant % along
-            halves = np.concatenate([[section[0] / 2], section[1:]])[nearest::along]
-            gains[index] = 1 + 2 * halves.sum()
-            weights[index, :, : len(halves)] = -halves, halves
-            offsets[index] = np.add.outer([slant, -slant], [-nearest, nearest]) // along
-        arguments = weights.astype(dtype), gains, offsets
-        reach = int(abs(offsets).max(initial=0)) + pairs
-        return _Program(recursions.run_lattice, arguments, len(sections), reach)
+        # Each lift waits for the stores of the one before it. So a line's later sections are held back, to take turns
+        # with the first sections of the next line, which do not depend on them.
+        early = (len(sections) + 1) // 2 if len(sections) > 2 else len(sections)
+        lifts, weights = [], []
+        for turn, side, late in np.ndindex(early, 2, 2):
+            if (apart := len(sections) - turn - late * early) < 1:
+                continue
+            section, slant, sign = sections[apart - 1], apart * shear, 1 - 2 * side
+            halves = np.concatenate([[section[0] / 2], section[1:]])[slant % along :: along]
+            left, right = ((sign * slant + offset) // along for offset in (-(slant % along), slant % along))
+            for first in range(0, max(len(halves), 1), GROUP):
+                lifts.append((*(late, late + apart)[::sign], left - first, right + first))
+                gain = 1 if first else (1 + 2 * halves.sum()) ** -sign
+                weights.append([*(-sign * halves[first : first + GROUP]), *[0] * (first + GROUP - len(halves)), gain])
+        reads = frozenset((own - other, left - GROUP + 1, right + GROUP - 1) for own, other, left, right in lifts)
+        branch = Lattice(np.array(lifts, np.int64).reshape(-1, 4), np.array(weights, dtype).ravel())
+        return Program(branch, reads, len(sections))
 
 
 @dataclass(eq=False)
@@ -233,35 +211,34 @@ class DirectAllpass(Allpass):
         return LatticeAllpass(reflection_coefficients), error
 
     @lru_cache(maxsize=256)  # noqa: B019
-    def _program(self, taps: TapLattice, dtype: np.dtype) -> _Program:
+    def program(self, taps: TapLattice, dtype: np.dtype) -> Program:
         (step, _), (shear, skip) = taps
         rows, orders = self.denominator[skip::skip], self._orders
-        across = np.zeros(rows.shape)
-        spans = np.zeros((len(rows), 2), np.intp)
-        for index, row in enumerate(rows):
-            if len(used := np.flatnonzero(row)):
-                values = row[used[0] : used[-1] + 1 : step]
-                across[index, : len(values)] = values
-                spans[index] = (orders[used[0]] - (index + 1) * shear) // step, len(values)
         along = np.trim_zeros(self.denominator[0, len(orders) // 2 + step :: step], "b")
-        reach = max(len(along), int(abs(np.cumsum(spans, axis=1)).max(initial=0)))
-        arguments = across.astype(dtype), spans, along.astype(dtype), _block_recursion(along).astype(dtype)
-        # The kernel loads all the phases at once, past its last tap.
-        return _Program(recursions.run_direct, arguments, len(rows), reach + PHASES)
+        across: list[float] = []
+        spans, reads = np.zeros((len(rows), 3), np.int64), {(0, -len(along), len(along))}
+        for apart, row in enumerate(rows, 1):
+            if len(used := np.flatnonzero(row)):
+                values, offset = row[used[0] : used[-1] + 1 : step], int(orders[used[0]] - apart * shear) // step
+                spans[apart - 1] = len(across), offset, len(values)
+                reads |= {(apart, offset, offset + len(values) - 1), (-apart, 1 - offset - len(values), -offset)}
+                across.extend(values)
+        branch = Direct(np.array(across, dtype), spans, along.astype(dtype), _block_recursion(along).astype(dtype))
+        return Program(branch, frozenset(reads), 2 * len(rows))
 
 
 def _block_recursion(taps: np.ndarray) -> np.ndarray:
-    """How LANES outputs of y[n] = w[n] − Σ taps[k]·y[n − k − 1] depend on each input, then on each earlier output.
+    """How a block of outputs of y[n] = w[n] − Σ taps[k]·y[n − k − 1] depends on each input, then each earlier output.
 
     The outputs are in order of phase.
     """
-    order = len(taps)
-    outputs = np.zeros((LANES + order, order + LANES))
-    outputs[:LANES, order:] = np.eye(LANES)
-    outputs[LANES:, :order] = np.eye(order)[::-1]
-    for n in range(order, order + LANES):
+    order, size = len(taps), FEEDBACK_BLOCK
+    outputs = np.zeros((size + order, order + size))
+    outputs[:size, order:] = np.eye(size)
+    outputs[size:, :order] = np.eye(order)[::-1]
+    for n in range(order, order + size):
         outputs[:, n] -= outputs[:, n - order : n] @ taps[::-1]
-    return np.ascontiguousarray(outputs[:, order + np.argsort(np.arange(LANES) % PHASES, kind="stable")])
+    return np.ascontiguousarray(outputs[:, order + np.argsort(np.arange(size) % PHASES, kind="stable")])
 
 
 def as_allpass(name: str, value: Any) -> Allpass:

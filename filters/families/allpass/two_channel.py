@@ -17,17 +17,17 @@ from numpy.typing import ArrayLike
 from subband.filters.bank import Bank, Split, Synthesis
 from subband.filters.coefficients import band_edge, band_edges, whole_number
 from subband.filters.families.allpass.placement import EVEN_TAPS, QUINCUNX_TAPS, Placement, TapLattice
+from subband.filters.families.allpass.streaming import run_allpasses
 from subband.filters.families.allpass.structures import Allpass, as_allpass
-from subband.filters.kernels import strided_copy
-from subband.filters.kernels.cosets import butterfly, empty_cosets, inverse_butterfly
+from subband.filters.families.streamed import StreamedBank
+from subband.filters.kernels.blocks import BlockArray
 from subband.filters.lattice import Grid, Pair
 
 
 @dataclass(eq=False, repr=False)
-class TwoChannelBank(Bank):
+class TwoChannelBank(StreamedBank):
     exact_at_edges = True
     has_paper_synthesis = True
-    best_window = (1024, 1024)
     taps: ClassVar[TapLattice]
     tap_rule: ClassVar[str]
 
@@ -49,6 +49,11 @@ class TwoChannelBank(Bank):
     def period(self) -> Pair:
         return self.placement.period
 
+    @property
+    def best_window(self) -> Pair:  # type: ignore[override]
+        # The kernel streams across the lines, and keeps only a few of them at a time.
+        return (1024, 4096) if self.placement.z1[0] else (4096, 1024)
+
     def stagger(self, channel: int, grid: Grid) -> int | None:
         return channel if self.placement.halves == "quincunx" else None
 
@@ -57,32 +62,19 @@ class TwoChannelBank(Bank):
         first, second = self.first.response(w1, w2), np.exp(-1j * w2) * self.second.response(w1, w2)
         return np.stack([first + second, first - second]) / np.sqrt(2)
 
-    def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        bands = [np.empty(self.band_shape(channel, window.shape), window.dtype) for channel in (0, 1)]
-        self.analyse_into(window, (0, 0), bands)
-        return bands
+    def analyse_blocks(self, window: BlockArray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        bands = [BlockArray.of(target, *corner) for target in targets]
+        rows, cols = self._window_shape([self.band_shape(0, window.shape)])
+        run_allpasses((self.second, self.first), self.placement, self.taps, (rows, cols), "analysis", [window], bands)
 
-    def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
-        source = strided_copy.plane(window)
-        cosets = empty_cosets(self.band_shape(0, window.shape), window.dtype)
-        for lines in self.placement.lines(self.taps, window.shape, False):
-            allpass = self.first if lines.channel else self.second
-            allpass.run(self.taps, lines, source, lines.in_window, cosets[lines.channel], lines.in_band)
-        butterfly(cosets, self.placement.partners(), corner, [strided_copy.plane(target) for target in targets])
-
-    def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        # Writing lines straight into the caller's array, across its rows, is slower than copying a window there.
-        cosets = inverse_butterfly([strided_copy.plane(band) for band in bands], self.placement.partners())
-        shape = cosets[0].rows * self.decimation[0], cosets[0].cols * self.decimation[1]
-        window = strided_copy.empty(shape, bands[0].dtype)
+    def synthesise_blocks(
+        self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray
+    ) -> None:
         # Exact synthesis runs each branch's own all-pass backwards; the papers' runs the other branch's forwards.
-        exact = synthesis == "exact"
-        for lines in self.placement.lines(self.taps, shape, exact):
-            allpass = self.first if bool(lines.channel) == exact else self.second
-            allpass.run(
-                self.taps, lines, cosets[lines.channel], lines.in_band, strided_copy.plane(window), lines.in_window
-            )
-        return window
+        exact, shape = synthesis == "exact", self._window_shape([bands[0].shape])
+        allpasses = (self.second, self.first) if exact else (self.first, self.second)
+        window = BlockArray.of(target, *corner)
+        run_allpasses(allpasses, self.placement, self.taps, shape, "synthesis", bands, [window], backwards=exact)
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         return {"first": self.first.rounded(bits), "second": self.second.rounded(bits)}
@@ -215,7 +207,14 @@ class FanBank(_OnQuincunx):
 
     def placed(self, z1: Pair, z2: Pair, sampling: Pair) -> Bank:
         """This bank with z₁ and z₂ standing for other steps, and keeping every other row, (2, 1), or column, (1, 2)."""
-        return self.variant(placement=Placement(z1, z2, "rows" if sampling[0] == 2 else "columns"))
+        halved, area = int(sampling[0] != 2), abs(z1[0] * z2[1] - z1[1] * z2[0])
+        diagonals = area == 2 and max(map(abs, (*z1, *z2))) == 1
+        if not (z1[halved] % 2 and z2[halved] % 2 and (area == 1 or diagonals)):
+            raise ValueError(
+                f"the steps {z1} and {z2} must both be odd along the axis that is halved, and either reach every "
+                "sample or be the two diagonals"
+            )
+        return self.variant(placement=Placement(z1, z2, "columns" if halved else "rows"))
 
 
 @dataclass(eq=False, repr=False)
