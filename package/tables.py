@@ -8,10 +8,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, NamedTuple
-
-from subband.text import read_text
 
 DecimalMark = Literal[".", ","]
 
@@ -79,11 +76,6 @@ class Table:
             found = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
             raise ValueError(f"{self.source}: line {row.line}, column {column + 1} {found}")
         return value
-
-
-def read_table(path: Path, mark: DecimalMark | None = None) -> Table:
-    """`parse_table` of a text file in any Unicode encoding."""
-    return parse_table(read_text(path, LARGEST_FILE), str(path), mark)
 
 
 def parse_table(text: str, source: str, mark: DecimalMark | None = None, delimiter: str | None = None) -> Table:

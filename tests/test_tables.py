@@ -1,6 +1,7 @@
 import pytest
 
-from subband.tables import parse_number, parse_table, read_table
+from subband.tables import parse_number, parse_table
+from subband.text import read_text
 
 
 def values(table):
@@ -75,7 +76,7 @@ def test_what_cannot_be_settled_is_refused_by_name():
 def test_a_spreadsheets_file_keeps_its_text_and_line_numbers(tmp_path):
     path = tmp_path / "curve.csv"
     path.write_bytes('Rates, 2024\r\n\r\nName;Bpp\r\n"a; b";0,5\r\nc;x\r\n'.encode("utf-16"))
-    table = read_table(path)
+    table = parse_table(read_text(path, 1000), path.name)
     assert table.rows[3] == (4, ["a; b", "0,5"])
     assert table.require_number(table.rows[3], 1) == 0.5
     with pytest.raises(ValueError, match="line 5, column 2 holds 'x'"):
