@@ -1,6 +1,6 @@
 """Time whole jobs, each as a process of its own, against another installation of subband.
 
-    python scripts/benchmark_run.py OTHER_PYTHON IMAGES [--images N] [--repeats N] [--jobs plain,rates,decode]
+    python scripts/benchmark_run.py OTHER_PYTHON IMAGES [--images N] [--repeats N] [--jobs plain,rates,encode,decode]
 
 The two installations take turns, after one small run each that compiles their kernels. Every run starts with an empty
 folder, so nothing is resumed. Run it on a machine that is doing nothing else.
@@ -26,8 +26,13 @@ RUNS = {
         *("--codec", "jpeg2000"),
     ],
 }
-TITLES = {"plain": "run", "rates": "run, 4 banks × 4 rates and JPEG 2000", "decode": "decode, one file at 1 bpp"}
-DECODES = 5
+TITLES = {
+    "plain": "`run`",
+    "rates": "`run`, 4 banks × 4 rates and JPEG 2000",
+    "encode": "`encode`, one image at 1 bpp",
+    "decode": "`decode` of that file",
+}
+SHORT_JOB_REPEATS = 5
 
 
 @dataclass(frozen=True, order=True)
@@ -43,8 +48,10 @@ def call(python: str, arguments: list[str], folder: Path) -> Cost:
     """Run a command in `folder`, where its output is named `out` with any extension."""
     for old in folder.glob("out*"):
         shutil.rmtree(old) if old.is_dir() else old.unlink()
-    before, start = os.times(), time.perf_counter()
-    done = subprocess.run([python, "-m", "subband", *arguments], cwd=folder, capture_output=True, check=False)
+    # An installed package has its bytecode, whatever this shell says about writing it.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    command, before, start = [python, "-m", "subband", *arguments], os.times(), time.perf_counter()
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
     wall, after = time.perf_counter() - start, os.times()
     if done.returncode:
         sys.exit(f"{python} failed at subband {arguments[0]}:\n{done.stderr.decode(errors='replace')}")
@@ -55,12 +62,12 @@ def call(python: str, arguments: list[str], folder: Path) -> Cost:
 
 def warmed(job: str, python: str, images: list[str], folder: Path) -> list[str]:
     """The arguments of a job, once all that it compiles is in the installation's cache."""
-    if job == "decode":
-        call(python, ["encode", images[0], "coded.sbc", "--bpp", "1"], folder)
-        call(python, arguments := ["decode", "coded.sbc", "out.png"], folder)
-        return arguments
-    call(python, ["run", images[0], *RUNS[job], "--out", "out"], folder)
-    return ["run", *images, *RUNS[job], "--out", "out"]
+    if job in RUNS:
+        call(python, ["run", images[0], *RUNS[job], "--out", "out"], folder)
+        return ["run", *images, *RUNS[job], "--out", "out"]
+    call(python, ["encode", images[0], "coded.sbc", "--bpp", "1"], folder)
+    call(python, decoding := ["decode", "coded.sbc", "out.png"], folder)
+    return decoding if job == "decode" else ["encode", images[0], "out.sbc", "--bpp", "1"]
 
 
 def main() -> None:
@@ -83,9 +90,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
             places = list(zip(pythons, (Path(first), Path(second)), strict=True))
             calls = [(python, warmed(job, python, images, folder), folder) for python, folder in places]
-            turns = [
-                [call(*each) for each in calls] for _ in range(options.repeats * (DECODES if job == "decode" else 1))
-            ]
+            repeats = options.repeats * (1 if job in RUNS else SHORT_JOB_REPEATS)
+            turns = [[call(*each) for each in calls] for _ in range(repeats)]
         other, this = map(min, zip(*turns, strict=True))
         figures = other.wall, this.wall, other.wall / this.wall, other.processor / this.processor
         cells = [*(f"{figure:.2f}" for figure in figures), *(f"{cost.written / 1e6:.0f}" for cost in (other, this))]
