@@ -27,7 +27,10 @@ def test_any_chunks_keep_the_bound(tmp_path, field, shape, chunks):
 
 
 def test_shards_and_a_single_sample(tmp_path, field):
-    array = stored(tmp_path / "a", field, ZarrCodec(lossless=True), chunks=(45, 70), shards=(90, 140))
+    layout = {"shape": field.shape, "dtype": field.dtype, "chunks": (45, 70), "shards": (90, 140)}
+    array = zarr.create_array(tmp_path / "a", serializer=ZarrCodec(lossless=True), compressors=None, **layout)
+    # With any codec, zarr 3.0 loses chunks of a shard that are given as `data=`.
+    array[:] = field
     np.testing.assert_array_equal(array[40:50], field[40:50])
     assert stored(tmp_path / "b", np.array(2.5), ZarrCodec(lossless=True))[()] == 2.5
 
