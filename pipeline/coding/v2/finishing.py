@@ -31,7 +31,8 @@ Strengths = tuple[int, ...]
 TileParts = Mapping[Section, bytes]
 """A tile's parts other than its layers."""
 
-_POSTFILTER_ALIGNMENT = 4
+# The features and each of the ten layers reach one block of pixels further.
+_POSTFILTER_BLOCK, _POSTFILTER_REACH = 2, 22
 
 
 class Finished(NamedTuple):
@@ -54,19 +55,23 @@ def _widened(region: Region, reach: int, unit: int, bounds: Region) -> Region:
 
 def postfilter_window(region: Region, whole: Region) -> Region:
     """The values that the filter needs for a region of the image."""
-    from subband.pipeline.coding.v2.postfilter.filtering import HALO
+    return _widened(region, _POSTFILTER_REACH, _POSTFILTER_BLOCK, whole)
 
-    return _widened(region, HALO, _POSTFILTER_ALIGNMENT, whole)
+
+def clipped(header: Header, values: np.ndarray) -> np.ndarray:
+    """A copy without the ringing beyond the image's range, which the filter could not tell from detail."""
+    return np.clip(values, *header.sample_map.values(np.array(header.value_range), header.precision))
 
 
 def postfiltered(header: Header, values: np.ndarray, strengths: Strengths) -> np.ndarray:
     from subband.pipeline.coding.v2.postfilter.filtering import apply_postfilter
 
     spans = [slice(0, 3)] if has_colour(header.axes) else [slice(plane, plane + 1) for plane in range(values.shape[2])]
-    filtered = np.array(values)
-    for span in spans:
-        filtered[..., span] = apply_postfilter(values[..., span], header.step, strengths)
-    return filtered
+    with np.errstate(all="ignore"):
+        values = clipped(header, values)
+        for span in spans:
+            values[..., span] = apply_postfilter(values[..., span], header.step, strengths)
+    return values
 
 
 @dataclass(frozen=True)

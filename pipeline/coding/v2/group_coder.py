@@ -14,7 +14,7 @@ from subband.pipeline.coding.v2.container import Section
 from subband.pipeline.coding.v2.entropy.tile import encode_tile
 from subband.pipeline.coding.v2.error_bound import Bound
 from subband.pipeline.coding.v2.exact_samples import encode_exact, is_ordinary
-from subband.pipeline.coding.v2.finishing import Strengths, postfilter_window, postfiltered
+from subband.pipeline.coding.v2.finishing import Strengths, clipped, postfilter_window, postfiltered
 from subband.pipeline.coding.v2.header import Header
 from subband.pipeline.coding.v2.low_bits import encode_low_bits
 from subband.pipeline.coding.v2.sample_maps import HighBits, mapped, to_samples
@@ -198,8 +198,8 @@ class GroupCoder:
             (a, min(a + _POSTFILTER_TRIAL, size)) for a, size in zip(starts, header.axes.spatial, strict=True)
         )
         planes = slice(0, 3) if has_colour(header.axes) else slice(self._planes // 2, self._planes // 2 + 1)
-        synthesised = self._synthesise(header, tiles, Workspace(), (rows, cols))[..., planes]
-        return choose_strengths(self._values[*slices((rows, cols)), planes], synthesised, header.step)[0]
+        synthesised = clipped(header, self._synthesise(header, tiles, Workspace(), (rows, cols))[..., planes])
+        return choose_strengths(self._values[*slices((rows, cols)), planes], synthesised, header.step)
 
     def finish(
         self, header: Header, tiles: list[CodedTile] | None, strengths: Strengths, bound: Bound | None
