@@ -2,7 +2,9 @@
 
 import dataclasses
 import os
+import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,22 @@ from subband.pipeline.coding.v2.tiling import Tiling
 from subband.pipeline.transform.axes import Axes
 
 CASES = int(os.environ.get("SUBBAND_FUZZ_CASES", 30))
+KINDS = ["photo", "bounded", "lossless floats", "palette", "rounded", "design", "stack", "margins", "planar"]
+
+
+@pytest.fixture
+def memory_cap():
+    """On Linux, taking over 2 GiB more of address space raises MemoryError."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + 2**31
+    resource.setrlimit(resource.RLIMIT_AS, (cap if before[0] < 0 else min(cap, before[0]), before[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_AS, before)
 
 
 def take_apart(data):
@@ -82,13 +100,15 @@ def sound_file(kind, photo, field):
         "rounded": lambda: encode(field[:20, :20].astype(float) / 3, max_error=1e-10),
         "design": lambda: encode(field[:48, :48], step=0.5, bank=tree, levels=2, boundary="periodic"),
         "stack": lambda: encode(photo[:20, :20, :, None].astype("i4"), axes=(1, 0), step=9, bank="cdf97"),
+        "margins": lambda: encode(field[:30, :30], step=0.5, bank="pywt:db2", levels=2),
+        "planar": lambda: encode(field[:30, :30], step=0.5, bank=load_bank("quincunx53").rounded(8), levels=2),
     }[kind]()
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", ["photo", "bounded", "lossless floats", "palette", "rounded", "design", "stack"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_damage_under_sound_checksums_gives_an_image_or_a_value_error(
-    rng, monkeypatch, small_tiles, photo, field, kind
+    rng, monkeypatch, small_tiles, memory_cap, photo, field, kind
 ):
     header, sections = take_apart(data := sound_file(kind, photo, field))
     np.testing.assert_array_equal(decode(pack(write_header(header), sections)), decode(data))

@@ -1,5 +1,7 @@
 import json
 import pickle
+import subprocess
+import sys
 
 import dask.array as da
 import numpy as np
@@ -52,6 +54,13 @@ def test_xarray_writes_and_reads_it(tmp_path, field):
     encoding = {"height": {"serializer": ZarrCodec(max_error=0.05), "compressors": None}}
     xarray.Dataset({"height": (("y", "x"), field)}).to_zarr(tmp_path / "a", encoding=encoding, consolidated=False)
     assert abs(xarray.open_zarr(tmp_path / "a", consolidated=False).height.values - field).max() <= 0.05
+
+
+def test_a_reader_needs_no_import_of_ours(tmp_path, field):
+    stored(tmp_path / "a", field, ZarrCodec(max_error=0.05, bank="cdf97"))
+    reader = "import numpy, zarr; numpy.save('back.npy', zarr.open_array('a')[:])"
+    subprocess.run([sys.executable, "-c", reader], cwd=tmp_path, check=True)
+    assert abs(np.load(tmp_path / "back.npy") - field).max() <= 0.05
 
 
 def test_wrong_settings_and_wrong_chunks_are_named(tmp_path, field):
