@@ -67,9 +67,6 @@ class Bank(Scheme):
     best_window: ClassVar[Pair] = (512, 512)
     """Rows and columns to filter at a time: few to stay in the cache, or more if recomputing halos costs more."""
 
-    reads_in_place: ClassVar[bool] = False
-    """Whether it is so quick that copying a window together across a seam would take as long as filtering it."""
-
     @property
     @abstractmethod
     def sampling(self) -> np.ndarray:

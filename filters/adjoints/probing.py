@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from subband.filters.bank import Bank
-from subband.filters.families.polyphase.folding import Operator
+from subband.filters.kernels.sparse import Operator
 from subband.filters.kernels.strided_copy import transposed
 from subband.filters.lattice import Pair
 

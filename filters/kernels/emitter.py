@@ -68,11 +68,14 @@ class Number:
     def __bool__(self) -> bool:
         raise TypeError("a kernel's number is not known while it is compiled; use `when` or `choose`")
 
-    def floor(self) -> Number:
-        kind = self.value.type
-        name = f"llvm.floor.v{kind.count}{kind.element.intrinsic_name}"
-        function = cgutils.get_or_insert_function(_builders[-1].module, ir.FunctionType(kind, [kind]), name)
-        return Number(_builders[-1].call(function, [self.value]))
+    def nearest(self) -> Number:
+        """⌊x + ½⌋ of a vector. Lossless files rely on the sum being in float64, and never fused with a product."""
+        builder, kind = _builders[-1], self.value.type
+        wide = ir.VectorType(ir.DoubleType(), kind.count)
+        name = f"llvm.floor.v{kind.count}f64"
+        floor = cgutils.get_or_insert_function(builder.module, ir.FunctionType(wide, [wide]), name)
+        total = builder.fadd(builder.fpext(self.value, wide), ir.Constant(wide, [0.5] * kind.count))
+        return Number(builder.fptrunc(builder.call(floor, [total]), kind))
 
 
 class Pointer:
@@ -174,8 +177,10 @@ def either(condition: Number) -> Any:
     return _builders[-1].if_else(condition.value)
 
 
-def choose(condition: Number, first: Any, second: Any) -> Any:
+def choose(condition: Number | bool, first: Any, second: Any) -> Any:
     """`first if condition else second`, for numbers, pointers and named tuples of them."""
+    if isinstance(condition, bool):
+        return first if condition else second
     if isinstance(first, tuple):
         return type(first)(*(choose(condition, *pair) for pair in zip(first, second, strict=True)))
     value = _builders[-1].select(condition.value, _raw(first), _raw(second))

@@ -1,5 +1,7 @@
 """A sparse matrix applied down the columns of a C-contiguous array, many columns at a time."""
 
+from typing import Any
+
 import numpy as np
 
 from subband.filters.kernels.compilation import kernel
@@ -36,3 +38,14 @@ def sparse_product(bounds: np.ndarray, columns: np.ndarray, weights: np.ndarray,
             store(result, at + 2 * LANES, three)
             store(result, at + 3 * LANES, four)
     return result
+
+
+class Operator:
+    """One of SciPy's sparse matrices, which multiplies from the left in the precision of its operand."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix.tocsr()
+        self._bounds, self._columns = self.matrix.indptr.astype(np.intp), self.matrix.indices.astype(np.intp)
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        return sparse_product(self._bounds, self._columns, self.matrix.data.astype(samples.dtype), samples)

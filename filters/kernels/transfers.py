@@ -8,6 +8,7 @@ from subband.filters.kernels.emitter import (
     REGISTER_BYTES,
     Number,
     Pointer,
+    choose,
     either,
     greatest,
     least,
@@ -28,7 +29,7 @@ class Runs(NamedTuple):
     across: Any = 0
 
 
-def copy_runs(window: Any, plane: Any, runs: Runs, buffer: Pointer, pitch: Any, ahead: Any, inward: bool) -> None:
+def copy_runs(window: Any, plane: Any, runs: Runs, buffer: Pointer, pitch: Any, ahead: Any, inward: Any) -> None:
     """Copy the parts of `runs` that lie in a plane of `window`, an `Addresses`, to or from a buffer.
 
     There run n starts at n·`pitch`. The processor cannot foresee short runs, so the samples that lie `ahead` of each,
@@ -49,7 +50,7 @@ def copy_runs(window: Any, plane: Any, runs: Runs, buffer: Pointer, pitch: Any, 
                     start = address + (row - top) * stride + (begin - left) * size
                     there, here = buffer.at_address(start), buffer + run * pitch + (begin - col)
                     upcoming = buffer.at_address(start + stride * ahead[0]) + ahead[1]
-                    source, target = (there, here) if inward else (here, there)
+                    source, target = choose(inward, there, here), choose(inward, here, there)
                     with either(length < lanes) as (short, long):
                         with short:
                             for at in loop(0, length):

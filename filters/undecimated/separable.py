@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from subband.filters.bank import Synthesis
-from subband.filters.families.polyphase.folding import Operator
+from subband.filters.kernels.sparse import Operator
 from subband.filters.kernels.strided_copy import transposed
 from subband.filters.lattice import Pair
 from subband.filters.undecimated.bank import UndecimatedBank, mirrored

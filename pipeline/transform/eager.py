@@ -33,24 +33,14 @@ def whole(stage: Stage) -> Region:
 
 
 def _pieces(stage: Stage, region: Region) -> Iterator[Region]:
-    bank, bounds, borders = stage.bank, [], []
+    bank = stage.bank
     if stage.is_whole(region) and all(size <= best for size, best in zip(stage.extent, bank.best_window, strict=True)):
-        yield region
-        return
-    for axis, ((start, stop), halo, period) in enumerate(zip(region, stage.halo(), bank.period, strict=True)):
-        # Thin borders take the seams of a periodic image or of a tile, so that all other windows are plain views.
-        seams = stage.boundary == "periodic" or stop - start < stage.extent[axis]
-        border = halo if bank.reads_in_place and seams and stop - start > 24 * halo + 256 else 0
-        first, last = start + border, (stop - border) // period * period if border else stop
-        inner = [first + cut for cut in cuts(last - first, max(bank.best_window[axis], 8 * halo), period)]
-        bounds.append([start, *inner, stop] if border else inner)
-        borders.append(border)
-    rows, cols = bounds
-    if borders[0]:
-        # The top and the bottom fit in the cache whole, and each piece keeps other threads from the interpreter.
-        yield from (((rows[0], rows[1]), region[1]), ((rows[-2], rows[-1]), region[1]))
-        rows = rows[1:-1]
-    yield from regions(rows, cols)
+        return iter([region])
+    rows, cols = (
+        [start + cut for cut in cuts(stop - start, max(best, 8 * halo), period)]
+        for (start, stop), best, halo, period in zip(region, bank.best_window, stage.halo(), bank.period, strict=True)
+    )
+    return regions(rows, cols)
 
 
 def _empty(region: Region, planes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

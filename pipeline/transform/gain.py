@@ -8,9 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from subband.filters.catalogue import BankLike, load_bank
-from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.impulses import Cascade, basis_energies, noise_variances
-from subband.pipeline.transform.multilevel import reconstruct
 from subband.pipeline.transform.plan import Key, Plan, make_plan
 
 
@@ -39,24 +37,3 @@ def synthesis_gains(plan: Plan) -> dict[Key, float]:
 def noise_gains(plan: Plan) -> dict[Key, float]:
     """The standard deviation of each band, away from the edges, when the image is white noise of deviation 1."""
     return {key: math.sqrt(variance) for key, variance in _for_each_band(plan, noise_variances).items()}
-
-
-def coding_gain_db(bands: Bands) -> float:
-    """The image's variance over the weighted geometric mean of the bands', each scaled by its synthesis gain.
-
-    Colour planes are pooled. NaN where the measure means nothing: for constant images and redundant banks.
-    """
-    plan, axes = bands.plan, bands.axes
-    if any(
-        s.band_dtype.kind == "c" or s.bank.channel_count > math.prod(s.bank.decimation) for s in plan.stages.values()
-    ):
-        return math.nan
-    variance = float(axes.inward(reconstruct(bands)).var(axis=(0, 1), dtype=float).mean())
-    exponent = 0.0
-    for key, gain in synthesis_gains(plan).items():
-        band = axes.inward(bands[key]).astype(float)
-        power = float(band.var(axis=(0, 1)).mean() if key[1] == 0 and band.size > 16 else np.mean(band**2))
-        if not power > 1e-20 * variance > 1e-36:
-            return math.nan
-        exponent += math.log10(power * gain) / math.prod(plan.nodes[plan.bands[key]].grid.step)
-    return 10 * (math.log10(variance) - exponent)

@@ -12,7 +12,7 @@ from subband.filters.coefficients import band_edge, real_array, require_stable, 
 from subband.filters.families.allpass.stability import polynomial_margin
 from subband.filters.families.separable.bank import ProgrammedBank
 from subband.filters.families.separable.lifting_schedule import LiftingSchedule, Steps, mix, scale
-from subband.filters.kernels.separable import MIX
+from subband.filters.kernels.strips import MIX
 
 _HALF = np.sqrt(0.5)
 

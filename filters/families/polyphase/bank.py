@@ -3,32 +3,44 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.coefficients import real_array, round_to_bits, whole_number
 from subband.filters.design_data import SINCE_VERSION_2
-from subband.filters.families.polyphase.channel_transpose import joined, parts, turn, turn_back
-from subband.filters.families.polyphase.folding import Axis, Operator
+from subband.filters.families.polyphase.folding import Axis, Taps
+from subband.filters.families.polyphase.passes import Pass
+from subband.filters.families.polyphase.refinement import refine
+from subband.filters.families.streamed import StreamedBank
 from subband.filters.halo import measure_halo
-from subband.filters.kernels.strided_copy import transposed
+from subband.filters.kernels.blocks import BlockArray
 from subband.filters.lattice import Pair
-
-Taps = tuple[float, ...]
 
 _UNSPLIT = np.array([np.sqrt(0.5)])
 """The prototype that makes a one-channel axis the identity."""
 
 
+def carrier(shape: Pair, counts: Pair, dtype: np.dtype) -> np.ndarray:
+    """exp(jπn/2N) along both axes. The printed bank is the real one between this and its conjugate."""
+    down, across = (
+        np.exp(0.5j * np.pi * (np.arange(size) % (4 * count)) / count)
+        for size, count in zip(shape, counts, strict=True)
+    )
+    return np.outer(down, across).astype(np.result_type(dtype, np.complex64))
+
+
+def _crop(samples: np.ndarray, corner: Pair, target: np.ndarray) -> None:
+    target[...] = samples[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]]
+
+
 @dataclass(eq=False, repr=False)
-class PolyphaseBank(Bank):
+class PolyphaseBank(StreamedBank):
     """A cosine-modulated bank with analysis filters 2g(n)·cos((i + ½)πn/N) along each axis.
 
     Channel i·N₂ + j is channel i down the columns and j along the rows.
@@ -65,8 +77,8 @@ class PolyphaseBank(Bank):
     family = "pfb"
     exact_at_edges = True
     has_paper_synthesis = True
-    # Smaller windows suit the cache, but copying each of many small bands keeps threads waiting for the interpreter.
-    best_window = (768, 1024)
+    # The kernel takes a window a part at a time. Finding each of many bands keeps threads waiting for the interpreter.
+    best_window = (2048, 2048)
 
     prototype: np.ndarray
     channels: Pair
@@ -147,78 +159,49 @@ class PolyphaseBank(Bank):
         total = sum(along(self.axes[0], one, w1)[:, None] * along(self.axes[1], two, w2) for one, two in self.terms)
         return np.reshape(total, (-1, *np.shape(total)[2:]))
 
-    def analyse(self, window: np.ndarray) -> list[np.ndarray]:
+    def forward(self, dtype: np.dtype) -> Pass:
+        """The analysis, without the terms of the prototype that rounding to `dtype` would hide."""
+        count = np.count_nonzero(self._term_sizes > np.finfo(dtype).eps * self._term_sizes[0])
+        return Pass(self.axes, tuple(self.terms[:count]), "mirrored", merging=False)
+
+    @cached_property
+    def _term_sizes(self) -> np.ndarray:
+        return np.array([np.linalg.norm(one) * np.linalg.norm(two) for one, two in self.terms])
+
+    def analyse_blocks(self, window: BlockArray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        forward = self.forward(window.dtype)
         if not self.complex_form:
-            return self._analyse(window)
-        turned = window * self._carrier(window, self.channels)
-        pieces = self._analyse(turned.real.copy()), self._analyse(turned.imag.copy())
-        carrier = self._carrier(pieces[0][0], (1, 1)).conj()
-        return [(real + 1j * imaginary) * carrier for real, imaginary in zip(*pieces, strict=True)]
+            forward.run([window], corner, targets)
+            return
+        turned = window.assembled() * carrier(window.shape, self.channels, window.dtype)
+        real, imaginary = forward.of_arrays([turned.real]), forward.of_arrays([turned.imag])
+        back = carrier(real[0].shape, (1, 1), window.dtype).conj()
+        for one, other, target in zip(real, imaginary, targets, strict=True):
+            _crop((one + 1j * other) * back, corner, target)
 
-    def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
+    def synthesise_blocks(
+        self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray
+    ) -> None:
         if not self.complex_form:
-            return self._synthesise(bands, synthesis)
-        carrier = self._carrier(bands[0], (1, 1))
-        turned = [band * carrier for band in bands]
-        real = self._synthesise([band.real for band in turned], synthesis)
-        imaginary = self._synthesise([band.imag for band in turned], synthesis)
-        return ((real + 1j * imaginary) * self._carrier(real, self.channels).conj()).real.copy()
+            self._merge(bands, synthesis, corner, target)
+            return
+        shape, forth = self._window_shape([bands[0].shape]), carrier(bands[0].shape, (1, 1), target.dtype)
+        turned = np.array([band.assembled() for band in bands]) * forth
+        real, imaginary = windows = np.empty((2, *shape), target.dtype)
+        for part, window in zip((turned.real.copy(), turned.imag.copy()), windows, strict=True):
+            self._merge([BlockArray.of(band) for band in part], synthesis, (0, 0), window)
+        _crop(((real + 1j * imaginary) * carrier(shape, self.channels, target.dtype).conj()).real, corner, target)
 
-    def _carrier(self, like: np.ndarray, counts: Pair) -> np.ndarray:
-        """exp(jπn/2N) along both axes. The printed bank is the real one between this and its conjugate."""
-        down, across = (
-            np.exp(0.5j * np.pi * (np.arange(size) % (4 * count)) / count)
-            for size, count in zip(like.shape, counts, strict=True)
-        )
-        return np.outer(down, across).astype(self.band_dtype(like.dtype))
-
-    def _separably(self, samples: np.ndarray, operator: Callable[[Axis, Taps, int], Operator]) -> np.ndarray:
-        """The sum over the prototype's terms of an operator applied along both axes."""
-        rows, cols = samples.shape
-        total = np.zeros((cols, rows), samples.dtype)
-        for one, two in self.terms:
-            total += operator(self.axes[1], two, cols)(transposed(operator(self.axes[0], one, rows)(samples)))
-        return transposed(total)
-
-    def _analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        (down, across), (rows, cols) = self.axes, window.shape
-        turned, modulate = transposed(window), across.modulation(cols, "forward")
-        terms = (
-            down.fold(one, rows)(turn(modulate(across.fold(two, cols)(turned)), across.channels))
-            for one, two in self.terms
-        )
-        return parts(down.modulation(rows, "forward")(sum(terms, next(terms))), self.channels)
-
-    def _synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        samples = joined(bands, self.channels)
-        (down, across), (rows, cols), (one, two) = self.axes, samples.shape, self.terms[0]
-        form = "inverse" if synthesis == "exact" else "transpose"
-        samples = down.modulation(rows, form)(samples)
-        if synthesis == "exact" and len(self.terms) == 1:
-            samples = turn_back(down.unfold(one, rows)(samples), across.channels)
-            return across.unfold(two, cols)(across.modulation(cols, form)(samples)).T
-        folded = transposed(across.modulation(cols, form)(turn_back(samples, across.channels)))
-        return self._unfold(folded) if synthesis == "exact" else self._separably(folded, Axis.fold_transpose)
-
-    def _unfold(self, folded: np.ndarray) -> np.ndarray:
-        """Invert a non-separable fold by GMRES, with the exact inverse of its leading term as the preconditioner."""
-        (down, across), (rows, cols), (one, two) = self.axes, folded.shape, self.terms[0]
-
-        def approximate(flat: np.ndarray) -> np.ndarray:
-            samples = down.unfold(one, rows)(np.array(flat, float).reshape(rows, cols))
-            return transposed(across.unfold(two, cols)(transposed(samples)))
-
-        def refolded(flat: np.ndarray) -> np.ndarray:
-            return self._separably(approximate(flat), Axis.fold).ravel()
-
-        target = folded.astype(float).ravel()
-        if not np.isfinite(target).all():
-            return np.full_like(folded, np.nan)
-        system = LinearOperator((folded.size, folded.size), refolded, dtype=float)
-        solution, failed = gmres(system, target, rtol=16 * np.finfo(folded.dtype).eps, restart=20, maxiter=15)
-        if failed and abs(refolded(solution) - target).max() > 1e3 * np.finfo(folded.dtype).eps * abs(target).max():
-            raise ValueError(f"{self.name}: the prototype is too far from reconstructing for exact synthesis")
-        return approximate(solution).astype(folded.dtype)
+    def _merge(self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray) -> None:
+        forward = self.forward(target.dtype)
+        if synthesis != "exact":
+            forward._replace(fold="cut", merging=True).run(bands, corner, [target])
+        elif len(forward.terms) == 1:
+            forward.leading_inverse.run(bands, corner, [target])
+        else:
+            window = np.empty(self._window_shape([bands[0].shape]), target.dtype)
+            forward.leading_inverse.run(bands, (0, 0), [window])
+            _crop(refine(window, forward, self.name), corner, target)
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         along_rows = None if self.row_prototype is None else round_to_bits(self.row_prototype, bits)

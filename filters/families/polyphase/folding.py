@@ -1,28 +1,48 @@
-"""One axis of a cosine-modulated bank in polyphase form, as two sparse matrices.
+"""One axis of a cosine-modulated bank in polyphase form, as two banded matrices.
 
 The cosines cos((i + ½)πθ/N) are even about θ = 0 and odd about θ = N. So the prototype's polyphase components *fold*
 the signal into N sums for each block, and one N×N cosine transform of those gives all the channels.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from subband.filters.kernels.sparse import sparse_product
+Taps = tuple[float, ...]
+
+Fold = Literal["mirrored", "cut", "inverse"]
+"""The fold of samples that are mirrored at both ends or cut off there, or the inverse of the first."""
+
+_NEGLIGIBLE = 1e-15
 
 
-class Operator:
-    """A sparse matrix that multiplies from the left in the precision of its operand."""
+class BandMatrix(NamedTuple):
+    """Row r has the `weights` from `spans[r, 0]` to `spans[r, 1]`, at `offsets` from its diagonal.
 
-    def __init__(self, matrix: sparse.sparray) -> None:
-        self.matrix = sparse.csr_array(matrix)
-        self._bounds, self._columns = self.matrix.indptr.astype(np.intp), self.matrix.indices.astype(np.intp)
+    No entry lies more than `reach` blocks from the block of its row.
+    """
 
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
-        return sparse_product(self._bounds, self._columns, self.matrix.data.astype(samples.dtype), samples)
+    spans: np.ndarray
+    offsets: np.ndarray
+    weights: np.ndarray
+    reach: int
+
+    @staticmethod
+    def of(model: np.ndarray, block: int) -> BandMatrix:
+        rows, cols = np.nonzero(model)
+        bounds = np.searchsorted(rows, np.arange(len(model) + 1))
+        reach = int(abs(cols // block - rows // block).max(initial=0))
+        return BandMatrix(np.column_stack([bounds[:-1], bounds[1:]]), cols - rows, model[rows, cols], reach)
+
+    def stretched(self, block: int, size: int) -> BandMatrix:
+        """The matrix of `size` rows that has these edges, and repeats the middle block between them."""
+        middle = len(self.spans) // block // 2 * block
+        repeats = np.tile(self.spans[middle : middle + block], ((size - len(self.spans)) // block, 1))
+        return self._replace(spans=np.vstack([self.spans[:middle], repeats, self.spans[middle:]]))
 
 
 @dataclass(frozen=True)
@@ -51,15 +71,11 @@ class Axis:
     def cosines(self, angles: np.ndarray) -> np.ndarray:
         return 2 * np.cos(np.outer(np.arange(self.channels) + 0.5, angles) * np.pi / self.channels)
 
-    @lru_cache(maxsize=128)  # noqa: B019
-    def modulation(self, size: int, form: str) -> Operator:
-        """The cosine transform of every block: `forward`, its `inverse` or its `transpose`."""
-        block = self.cosines(np.arange(self.channels) + self.angles[0] % 1)
-        block = {"forward": block, "inverse": np.linalg.inv(block), "transpose": block.T}[form]
-        return Operator(sparse.kron(sparse.eye_array(size // self.channels), block, format="csr"))
+    def modulation(self) -> np.ndarray:
+        """The cosine transform of one block."""
+        return self.cosines(np.arange(self.channels) + self.angles[0] % 1)
 
-    @lru_cache(maxsize=256)  # noqa: B019
-    def fold(self, taps: tuple[float, ...], size: int, mirrored: bool = True) -> Operator:
+    def fold(self, taps: Taps, size: int, mirrored: bool = True) -> np.ndarray:
         """The fold of `size` samples, which are either mirrored at both ends or cut off there."""
         count = self.channels
         turns, angles = np.divmod(self.angles, 2 * count)
@@ -77,25 +93,37 @@ class Axis:
             before, after = skips[0] - 1 - columns, 2 * size - 1 - skips[1] - columns
             columns = np.where(columns < 0, before, np.where(columns >= size, after, columns))
         columns = np.minimum(columns % (2 * size), 2 * size - 1 - columns % (2 * size))
-        matrix = sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
-        matrix.eliminate_zeros()
-        return Operator(matrix)
+        return np.bincount((rows * size + columns).ravel(), weights.ravel(), size * size).reshape(size, size)
 
-    @lru_cache(maxsize=128)  # noqa: B019
-    def fold_transpose(self, taps: tuple[float, ...], size: int) -> Operator:
-        return Operator(self.fold(taps, size, False).matrix.T)
+    def unfold(self, taps: Taps, size: int) -> np.ndarray:
+        """The inverse of `fold`, which decays so quickly that it is banded to rounding."""
+        matrix = self.fold(taps, size)
+        try:
+            inverse = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            inverse = np.full_like(matrix, np.inf)
+        if not abs(inverse).max() * abs(matrix).max() < 1 / _NEGLIGIBLE:
+            raise ValueError("this prototype loses information, so exact synthesis is impossible")
+        return inverse
 
-    @lru_cache(maxsize=128)  # noqa: B019
-    def unfold(self, taps: tuple[float, ...], size: int) -> Operator:
-        """The inverse of `fold`, which decays so quickly that it is sparse to rounding."""
-        matrix = self.fold(taps, size).matrix
-        count, labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]))
-        dense, inverse = matrix.toarray(), np.zeros((size, size))
-        for label in range(count):
-            rows, columns = np.flatnonzero(labels[:size] == label), np.flatnonzero(labels[size:] == label)
-            try:
-                inverse[np.ix_(columns, rows)] = np.linalg.inv(dense[np.ix_(rows, columns)])
-            except np.linalg.LinAlgError:
-                raise ValueError("this prototype loses information, so exact synthesis is impossible") from None
-        inverse[abs(inverse) < 1e-15] = 0
-        return Operator(sparse.csr_array(inverse))
+    def banded(self, taps: Taps, size: int, fold: Fold, transposed: bool, cutoff: float) -> BandMatrix:
+        """A fold of any size, from the smallest model whose two edges do not see each other.
+
+        An inverse ends where it has fallen to `cutoff`.
+        """
+        blocks = 4 * -(-self.length // self.channels) + 8
+        while True:
+            model = _model(self, taps, min(blocks * self.channels, size), fold, transposed, cutoff)
+            if blocks * self.channels >= size or 2 * (model.reach + self.length // self.channels + 3) <= blocks:
+                return model.stretched(self.channels, size)
+            blocks *= 2
+
+
+@lru_cache(maxsize=512)
+def _model(axis: Axis, taps: Taps, size: int, fold: Fold, transposed: bool, cutoff: float) -> BandMatrix:
+    if fold == "inverse":
+        matrix = axis.unfold(taps, size)
+        matrix[abs(matrix) < max(_NEGLIGIBLE, cutoff) * min(abs(matrix).max(), 1)] = 0
+    else:
+        matrix = axis.fold(taps, size, fold == "mirrored")
+    return BandMatrix.of(matrix.T if transposed else matrix, axis.channels)

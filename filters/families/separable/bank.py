@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from subband.filters.bank import Bank, Synthesis
 from subband.filters.families.separable.lifting_schedule import LiftingSchedule
+from subband.filters.families.separable.streaming import merging, splitting
+from subband.filters.families.streamed import StreamedBank
 from subband.filters.halo import measure_halo
-from subband.filters.kernels import separable, strided_copy
-from subband.filters.kernels.separable import STRIP
-from subband.filters.kernels.simd import LANES
+from subband.filters.kernels.blocks import BlockArray
+from subband.filters.kernels.strips import Program
 from subband.filters.lattice import Pair
 
 
@@ -50,22 +51,18 @@ class SeparableBank(Bank):
         down, across = divmod(channel, self.counts[1])
         return len(range(down, shape[0], 2)), len(range(across, shape[1], self.counts[1]))
 
-    def _window_shape(self, bands: Sequence[np.ndarray]) -> Pair:
-        return len(bands[0]) + len(bands[-1]), sum(band.shape[1] for band in bands[: self.counts[1]])
-
     def response(self, w1: ArrayLike, w2: ArrayLike) -> np.ndarray:
         across = self.response_1d(w2) if self.counts[1] > 1 else [np.ones(np.shape(w2))]
         return np.stack([one * other for one in self.response_1d(w1) for other in across])
 
 
 @dataclass(eq=False, repr=False)
-class ProgrammedBank(SeparableBank):
+class ProgrammedBank(SeparableBank, StreamedBank):
     """A separable bank that runs as a `LiftingSchedule`."""
 
     exact_at_edges = True
     any_size = True
     best_window = (2048, 768)
-    reads_in_place = True
 
     @abstractmethod
     def program(self, length: int) -> LiftingSchedule:
@@ -74,48 +71,26 @@ class ProgrammedBank(SeparableBank):
     def synthesis_program(self, length: int, synthesis: Synthesis) -> LiftingSchedule:
         return self.program(length).inverse()
 
+    def _window_shape(self, shapes: Sequence[Pair]) -> Pair:
+        return shapes[0][0] + shapes[-1][0], sum(shape[1] for shape in shapes[: self.counts[1]])
+
     @lru_cache(maxsize=512)  # noqa: B019
-    def _pass(self, length: int, synthesis: Synthesis | None, dtype: np.dtype) -> separable.Pass:
+    def _schedule(self, length: int, synthesis: Synthesis | None) -> LiftingSchedule:
         if length == 1:
-            program = LiftingSchedule.of(1, [])
-        else:
-            program = self.synthesis_program(length, synthesis) if synthesis else self.program(length)
-        return separable.Pass(program.places, program.weights.astype(dtype), *program.schedule(), program.descending)
+            return LiftingSchedule.of(1, [])
+        return self.synthesis_program(length, synthesis) if synthesis else self.program(length)
 
-    def _prepare(
-        self, shape: Pair, synthesis: Synthesis | None, dtype: np.dtype
-    ) -> tuple[separable.Pass, separable.Pass, separable.Buffers]:
-        down, across = (self._pass(length, synthesis, dtype) for length in shape)
-        half = -(-shape[1] // (2 * LANES)) * LANES
-        # The spare vector at the end of each row keeps rows from evicting each other from the cache.
-        ring = strided_copy.empty((STRIP << down.lag.bit_length(), 2 * half + LANES), dtype)
-        turned = strided_copy.empty((shape[1], STRIP), dtype)
-        # Lanes past the samples are filtered too, and stray subnormal numbers there would be slow.
-        ring[:, shape[1] // 2 : half] = ring[:, half + shape[1] // 2 :] = turned[:, shape[0] :] = 0
-        return across, down, separable.Buffers(turned.reshape(-1), strided_copy.plane(ring[:, : 2 * half]), half)
+    @lru_cache(maxsize=256)  # noqa: B019
+    def _operations(self, shape: Pair, synthesis: Synthesis | None, dtype: np.dtype) -> Program:
+        down, across = (self._schedule(length, synthesis) for length in shape)
+        return (merging if synthesis else splitting)(down, across, self.counts[1], dtype)
 
-    def _planes(self, bands: Sequence[np.ndarray]) -> tuple[strided_copy.Plane, ...]:
-        four = bands if len(bands) == 4 else [bands[0], bands[0][:, :0], bands[1], bands[1][:, :0]]
-        return tuple(map(strided_copy.plane, four))
+    def analyse_blocks(self, window: BlockArray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
+        bands = [BlockArray.of(target, *corner) for target in targets]
+        self._operations(window.shape, None, window.dtype).run([window], bands)
 
-    def analyse_into(self, window: np.ndarray, corner: Pair, targets: Sequence[np.ndarray]) -> None:
-        prepared = self._prepare(window.shape, None, window.dtype)
-        separable.analyse(strided_copy.plane(window), *prepared, self._planes(targets), *corner)
-
-    def synthesise_into(
-        self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
+    def synthesise_blocks(
+        self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray
     ) -> None:
-        prepared = self._prepare(self._window_shape(bands), synthesis, target.dtype)
-        separable.synthesise(self._planes(bands), *prepared, strided_copy.plane(target), *corner)
-
-    def analyse(self, window: np.ndarray) -> list[np.ndarray]:
-        bands = [
-            np.empty(self.band_shape(channel, window.shape), window.dtype) for channel in range(self.channel_count)
-        ]
-        self.analyse_into(window, (0, 0), bands)
-        return bands
-
-    def synthesise(self, bands: Sequence[np.ndarray], synthesis: Synthesis) -> np.ndarray:
-        window = np.empty(self._window_shape(bands), bands[0].dtype)
-        self.synthesise_into(bands, synthesis, (0, 0), window)
-        return window
+        shape = self._window_shape([band.shape for band in bands])
+        self._operations(shape, synthesis, target.dtype).run(bands, [BlockArray.of(target, *corner)])

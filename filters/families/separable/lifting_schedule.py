@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.kernels.separable import MIX, STRIP
+from subband.filters.kernels.strips import MIX, STRIP
 
 
 class Steps(NamedTuple):
