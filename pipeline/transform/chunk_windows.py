@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, product
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,6 @@ Block = tuple[int, ...]
 
 Chunks = tuple[tuple[int, ...], ...]
 
-# The windows of more arrays than this are copied together at once. Patching each of them up for every piece of a tile
-# would keep the threads waiting for the interpreter.
-_FEW_ARRAYS = 4
 # A part of a chunk is a strip if the chunk is more than this many times its size.
 _STRIP_RATIO = 5
 
@@ -82,24 +80,25 @@ def _gather(block: np.ndarray, chunks: Sequence[np.ndarray], inner: Region) -> n
     return block
 
 
-def _copy_strips(places: Sequence[Region], chunks: Sequence[np.ndarray]) -> list[Any]:
-    if len(chunks) > _FEW_ARRAYS:
+def _copy_strips(places: Sequence[Region], together: bool, chunks: Sequence[np.ndarray]) -> list[Any]:
+    if together:
         return [_gather(_block(place, chunks), chunks, place) for place in places]
     return [[chunk[window].copy(order="K") for chunk in chunks] for window in map(slices, places)]
 
 
-def _patch_up(runs: Sequence[Region], parts: Sequence[_Part], *sources: Any) -> list[WindowCache]:
+def _patch_up(runs: Sequence[Region], parts: Sequence[_Part], together: bool, *sources: Any) -> list[WindowCache]:
     pieces = [
         source[part.inner] if isinstance(part.inner, int) else source
         for part, source in zip(parts, sources, strict=True)
     ]
-    first = list(np.moveaxis(pieces[0], 2, 0)) if isinstance(pieces[0], np.ndarray) else pieces[0]
-    if len(first) <= _FEW_ARRAYS:
+    if not together:
         patches = [
-            piece if isinstance(part.inner, int) else [chunk[slices(part.inner)] for chunk in piece]
+            piece if isinstance(part.inner, int) else list(map(itemgetter(slices(part.inner)), piece))
             for part, piece in zip(parts, pieces, strict=True)
         ]
-        return [WindowCache([part.place for part in parts], each) for each in zip(*patches, strict=True)]
+        places = tuple(part.place for part in parts)
+        return [WindowCache(places, each) for each in zip(*patches, strict=True)]
+    first = list(np.moveaxis(pieces[0], 2, 0)) if isinstance(pieces[0], np.ndarray) else pieces[0]
     blocks = [_block(run, first) for run in runs]
     for part, piece in zip(parts, pieces, strict=True):
         target = blocks[part.run][within(part.place, runs[part.run])]
@@ -115,11 +114,12 @@ class ChunkWindows:
 
     `source` gives, for the index of a chunk, a task whose result is that chunk of each array. A window that needs much
     of a chunk is handed the chunk. The strips that a chunk's neighbours need are copied out by one task, so that the
-    rest of the chunk can be freed and need not travel between workers.
+    rest of the chunk can be freed and need not travel between workers. If `together`, each window of all the arrays is
+    copied into one piece at once, which saves patching each array up for every part of it that is read.
     """
 
-    def __init__(self, name: str, chunks: Chunks, source: Callable[[Block], Task]) -> None:
-        self._name, self._source = name, source
+    def __init__(self, name: str, chunks: Chunks, source: Callable[[Block], Task], together: bool = False) -> None:
+        self._name, self._source, self._together = name, source, together
         self._bounds = [bounds_of(sizes) for sizes in chunks[:2]]
         self._strips: dict[Block, dict[Region, int]] = {}
 
@@ -145,11 +145,13 @@ class ChunkWindows:
                     strips = self._strips.setdefault(block, {})
                     parts.append(_Part(index, place, strips.setdefault(inner, len(strips))))
                     sources.append(TaskRef((self._name, *block)))
-        return Task(None, _patch_up, runs, tuple(parts), *sources)
+        return Task(None, _patch_up, runs, tuple(parts), self._together, *sources)
 
     def strip_tasks(self) -> Graph:
         """The tasks that the windows so far depend on."""
         return {
-            (self._name, *block): Task((self._name, *block), _copy_strips, tuple(places), self._source(block))
+            (self._name, *block): Task(
+                (self._name, *block), _copy_strips, tuple(places), self._together, self._source(block)
+            )
             for block, places in self._strips.items()
         }

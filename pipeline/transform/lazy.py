@@ -183,7 +183,8 @@ class InDask:
         for _, group in groupby(range(len(sources)), lambda channel: (channel > 0, sources[channel].chunks)):
             first, *others = group
             arrays = [sources[channel] for channel in (first, *others)]
-            windows = ChunkWindows(f"strips{first}-{name}", arrays[0].chunks, _chunk_source(arrays))
+            together = len(arrays) > _MANY_CHANNELS and not stage.streamed
+            windows = ChunkWindows(f"strips{first}-{name}", arrays[0].chunks, _chunk_source(arrays), together)
             down = [runs(stage.band_indices((span, cols[0]), first, synthesis)[0]) for span in rows]
             across = [runs(stage.band_indices((rows[0], span), first, synthesis)[1]) for span in cols]
             gathered.append([windows.window(down[block[0]], across[block[1]], block[2:]) for block, _ in blocks])

@@ -6,8 +6,9 @@ from itertools import product
 
 import numpy as np
 
+from subband.filters.kernels.blocks import Block
 from subband.pipeline.transform.readers import Box, read
-from subband.pipeline.transform.stage import Region, Sliceable, allocate, runs, slices
+from subband.pipeline.transform.stage import Region, Sliceable, Span, allocate, runs, slices
 
 _Window = tuple[slice, slice]
 
@@ -37,6 +38,13 @@ class WindowCache:
         """The rows and columns `indices` of some or all of the planes of `source`, each read once."""
         places = list(product(runs(indices[0]), runs(indices[1])))
         return WindowCache(places, [read(source, (*slices(place), *planes)) for place in places])
+
+    def blocks(self, rows: Span, cols: Span) -> list[Block]:
+        """The views that make up a window, each with its place in it."""
+        return [
+            (down.start, across.start, self.patches[index][source])
+            for index, source, (down, across) in _overlaps(self.places, *rows, *cols)
+        ]
 
     def __getitem__(self, key: _Window) -> np.ndarray:
         rows, cols = key

@@ -1,5 +1,7 @@
 """The doubly complementary lattice pair of Lee, Ciou and Yang."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

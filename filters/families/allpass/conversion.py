@@ -1,5 +1,7 @@
 """Conversion between the lattice and the direct form of a symmetric half-plane all-pass."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

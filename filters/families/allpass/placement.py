@@ -4,6 +4,8 @@ Positions are (row, column) on the input's *fine* grid. That is the array's own 
 quincunx band, whose fine columns are half a cell wide.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import product

@@ -1,5 +1,7 @@
 """The 1-D all-pass quadrature mirror bank of Jou, Lin and Chen."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -4,6 +4,8 @@ Every margin is 1 − max |k| over the filter's reflection coefficients k (for a
 and its direct form agree. A positive margin is a proof of stability that holds between grid points too.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Symmetric biorthogonal wavelets by lifting: the baselines, and the reversible transform of lossless coding."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

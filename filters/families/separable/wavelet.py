@@ -1,5 +1,7 @@
 """Any PyWavelets wavelet as a baseline."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
