@@ -58,12 +58,13 @@ def markdown_summary(results: Results) -> str:
 
 
 def latex_summary(results: Results) -> str:
-    """The answer, the tables and their notes, as one LaTeX float."""
+    """The answer, the tables and their notes. Each table is a LaTeX float, since together they overflow a page."""
     lines = [r"% Needs \usepackage{booktabs}. Names outside the Latin scripts need XeLaTeX or LuaLaTeX."]
-    lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-    lines.append(rf"\caption{{{latex_text(results.experiment.title)}. {latex_text(answer(results))}}}")
-    for columns in map(_with_names, summary_tables(results)):
-        groups, rules, first = [], [], 1
+    for number, table in enumerate(summary_tables(results)):
+        caption = f"{table.title}." if number else f"{results.experiment.title}. {answer(results)}"
+        lines += [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+        lines.append(rf"\caption{{{latex_text(caption)}}}")
+        columns, groups, rules, first = _with_names(table), [], [], 1
         for group, members in itertools.groupby(column.group for column in columns):
             width = len(list(members))
             groups.append(rf"\multicolumn{{{width}}}{{c}}{{{latex_text(group)}}}")
@@ -74,6 +75,6 @@ def latex_summary(results: Results) -> str:
         for rank, name, *cells in zip(*(column.cells for column in columns), strict=True):
             numbers = (re.sub(r"(?<!e)-", "$-$", latex_text(cell)) for cell in cells)
             lines.append(" & ".join([rank, latex_text(name), *numbers]) + r" \\")
-        lines += [r"\bottomrule", r"\end{tabular}\par\medskip"]
-    lines += [r"\parbox{\linewidth}{\scriptsize", *map(latex_text, cautions(results) + method(results)), "}"]
-    return "\n".join([*lines, r"\end{table*}"]) + "\n"
+        lines += [r"\bottomrule", r"\end{tabular}", r"\end{table*}"]
+    notes = map(latex_text, cautions(results) + method(results))
+    return "\n".join([*lines, r"{\footnotesize\noindent", *notes, r"\par}"]) + "\n"
