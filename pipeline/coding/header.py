@@ -80,16 +80,12 @@ class ImageHeader:
     def reduction(self, reduce: int) -> tuple[Pair, tuple[float, float]]:
         """Factors and offsets along the filtered axes: reduced sample i is centred on sample offset + i·factor."""
         plan = self.reducing_plan(reduce)
-        path = _lowpass_path(plan, reduce)
+        path = plan.lowpass(reduce)
         grid, delays = plan.nodes[path].grid, [_lowpass_delay(plan.stages[path[:depth]]) for depth in range(len(path))]
         # The reduced image leaves out the samples of the lowpass that lie in a margin.
         first = [(step // 2 - origin) // step for origin, step in zip(grid.origin, grid.step, strict=True)]
         top, left = np.round(np.sum([grid.position(*first), *delays], axis=0), 3).tolist()
         return grid.step, (top, left)
-
-
-def _lowpass_path(plan: Plan, reduce: int) -> tuple[int, ...]:
-    return (0,) * len(plan.bands[reduce, 1]) if reduce else ()
 
 
 def _lowpass_delay(stage: Stage) -> list[float]:
@@ -104,7 +100,7 @@ def _lowpass_delay(stage: Stage) -> list[float]:
 
 def reduction_factors(plan: Plan, reduce: int) -> Pair:
     """The pixels from one row, and from one column, of a reduced image to the next."""
-    return plan.nodes[_lowpass_path(plan, reduce)].grid.step
+    return plan.nodes[plan.lowpass(reduce)].grid.step
 
 
 @dataclass(frozen=True)

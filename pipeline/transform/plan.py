@@ -1,8 +1,8 @@
 """Which stages a decomposition runs, and the shape and place of every band. No samples are touched here."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -47,9 +47,20 @@ class Plan:
     bands: dict[Key, Path] = field(default_factory=lambda: {(0, 0): ()})
     levels: int = 0
     undecimated: bool = False
+    margins: Mapping[Path, Pair] | None = None
+    """If given, the margins of the stages that have any. The banks are then not asked how far they reach."""
 
     def children(self, path: Path) -> list[Path]:
         return [(*path, channel) for channel in range(self.stages[path].bank.channel_count)]
+
+    def lowpass(self, levels: int) -> Path:
+        """The node that is left of the image without its `levels` finest levels."""
+        path: Path = ()
+        for level in range(1, levels + 1):
+            split = self.scheme.level(level)
+            while split is not None:
+                path, split = (*path, 0), split.splits.get(0)
+        return path
 
     def _deeper(self, signal: bool) -> "Plan | None":
         """This plan with one more level, or None if the image is too small for it or the bank has no more."""
@@ -58,9 +69,7 @@ class Plan:
             return None
         bands = dict(self.bands)
         lowpass = bands.pop((self.levels, 0))
-        plan = Plan(
-            self.scheme, self.boundary, self.tolerance, dict(self.nodes), dict(self.stages), bands, self.levels + 1
-        )
+        plan = replace(self, nodes=dict(self.nodes), stages=dict(self.stages), bands=bands, levels=self.levels + 1)
         leaves = list(plan._add(split, lowpass, signal))
         if len(leaves) < (1 if signal else split.band_count) or None in leaves:
             return None
@@ -84,7 +93,11 @@ class Plan:
         if max(split.splits, default=0) >= bank.channel_count:
             raise ValueError(f"{bank.name} has no channel {max(split.splits)} on a 1-D signal")
         bank = bank.for_boundary(self.boundary, node.shape)
-        stage = self.stages[path] = Stage(bank, node.shape, node.grid, self.boundary, node.dtype, self.tolerance)
+        margin = None if self.margins is None else self.margins.get(path, (0, 0))
+        if margin and any(length % period for length, period in zip(margin, bank.period, strict=True)):
+            raise ValueError(f"a margin of {margin} is not a whole number of periods of {bank.name}")
+        stage = Stage(bank, node.shape, node.grid, self.boundary, node.dtype, self.tolerance, margin)
+        self.stages[path] = stage
         for channel, shape in enumerate(stage.band_shapes):
             child = (*path, channel)
             self.nodes[child] = Node(shape, stage.band_grid(channel), stage.band_dtype)
@@ -104,6 +117,7 @@ def make_plan(
     levels: int | None,
     boundary: Boundary,
     tolerance: float | None = None,
+    margins: Mapping[Path, Pair] | None = None,
 ) -> Plan:
     """The plan for an image of `shape` (rows, cols), or for a signal of `shape` (samples,), in precision `dtype`.
 
@@ -120,7 +134,8 @@ def make_plan(
         raise ValueError(f"tolerance must lie between 1e-14 and 1, not {tolerance!r}")
     signal, scheme = len(shape) == 1, snapshot(scheme)
     most = scheme.default_levels if levels is None else levels
-    plan = Plan(scheme, boundary, tolerance, {(): Node((shape[0], 1 if signal else shape[1]), Grid(), dtype)})
+    image = Node((shape[0], 1 if signal else shape[1]), Grid(), dtype)
+    plan = Plan(scheme, boundary, tolerance, {(): image}, margins=margins)
     # Whole octaves, so that two-channel and four-channel banks stop at the same size.
     wanted = min(2 ** (len(shape) * round(math.log2(min(shape) / _LOWPASS_SIDE))), _MOST_REDUCTION)
     for depth in count():

@@ -13,6 +13,7 @@ import numpy as np
 
 from subband.filters.bank import Scheme
 from subband.filters.families.separable.lifting import LiftingBank
+from subband.filters.lattice import Pair
 from subband.pipeline.coding.header import ImageHeader
 from subband.pipeline.coding.v2.designs import take_design, unpack_design
 from subband.pipeline.coding.v2.fields import FieldReader, number, real, signed
@@ -27,9 +28,15 @@ from subband.pipeline.coding.v2.tiling import (
 )
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.plan import Plan, make_plan
-from subband.pipeline.transform.stage import Boundary
+from subband.pipeline.transform.stage import Boundary, Stage
 
 Mode = Literal["trellis", "scalar", "lossless"]
+
+Margins = tuple[Pair, ...]
+"""The margin of each stage, in the plan's order; or nothing if no stage has one.
+
+They decide the bands' shapes. A bank finds them by a measurement that another release or processor might not repeat.
+"""
 
 # A file holds positions in these lists, so they may only grow at their ends.
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
@@ -67,6 +74,7 @@ class Header(ImageHeader):
     masked: bool
     layer_cuts: int = 0
     """Bit n − 1 is set if a layer ends before the bands of level n."""
+    margins: Margins = ()
     step_code: int = 0
     correction_spacing: float = 0.0
     rotation: tuple[int, ...] = ()
@@ -98,8 +106,8 @@ class Header(ImageHeader):
 
     @property
     def plan(self) -> Plan:
-        reversible = self.mode == "lossless"
-        return _plan(self.design, reversible, self.axes.spatial, self.precision, self.levels, self.boundary)
+        stages = self.levels, self.boundary, self.margins
+        return _plan(self.design, self.mode == "lossless", self.axes.spatial, self.precision, *stages)
 
     @property
     def layer_ends(self) -> list[int]:
@@ -130,12 +138,30 @@ def reversible_form(bank: Scheme) -> Scheme:
     return dataclasses.replace(bank, steps=steps, reversible=True)
 
 
+def _margin_suits(stage: Stage) -> bool:
+    """Whether the stage has a margin if, and only if, it needs one."""
+    if stage.boundary == "periodic" or stage.bank.exact_at_edges:
+        return not any(stage.margin)
+    return any(stage.margin) or not any(stage.halo())
+
+
 @lru_cache(maxsize=32)
 def _plan(
-    design: bytes, reversible: bool, shape: tuple[int, ...], precision: np.dtype, levels: int, boundary: Boundary
+    design: bytes,
+    reversible: bool,
+    shape: tuple[int, ...],
+    precision: np.dtype,
+    levels: int,
+    boundary: Boundary,
+    margins: Margins,
 ) -> Plan:
-    bank = unpack_design(design)
-    plan = make_plan(reversible_form(bank) if reversible else bank, shape, precision, levels=levels, boundary=boundary)
+    bank = reversible_form(unpack_design(design)) if reversible else unpack_design(design)
+    plan = make_plan(bank, shape, precision, levels=levels, boundary=boundary, margins={})
+    if margins:
+        by_path = dict(zip(plan.stages, margins, strict=False))
+        plan = make_plan(bank, shape, precision, levels=levels, boundary=boundary, margins=by_path)
+    if len(margins) not in (0, len(plan.stages)) or not all(map(_margin_suits, plan.stages.values())):
+        raise ValueError(f"its margins do not suit the way in which {bank.name} treats edges")
     if any(node.dtype.kind == "c" for node in plan.nodes.values()):
         raise ValueError(f"{bank.name} has complex bands, which cannot be coded; use its real form")
     if len(plan.bands) > MOST_BANDS:
@@ -163,7 +189,7 @@ def write_header(header: Header) -> bytes:
     order = usual.get((axes.filtered, axes.channel_axis, len(axes.shape)), _ANY_AXES)
     numbers = [
         DTYPES.index(header.dtype.name) | _MODES.index(header.mode) << 4 | _BOUNDARIES.index(header.boundary) << 6,
-        header.effort | header.masked << 2 | order << 3 | kind << 5,
+        header.effort | header.masked << 2 | order << 3 | kind << 5 | bool(header.margins) << 7,
     ]
     if order == _ANY_AXES:
         numbers += [len(axes.shape), *axes.filtered, 0 if axes.channel_axis is None else 1 + axes.channel_axis]
@@ -177,6 +203,10 @@ def write_header(header: Header) -> bytes:
         parts += [signed(int(lowest)), number(int(highest - lowest))]
     if kind in (_ROUNDED, _HIGH_BITS):
         parts.append(real(header.sample_map.spacing))
+    if header.margins:
+        parts.append(number(len(header.margins)))
+    for margin, margins in groupby(header.margins):
+        parts += map(number, (len(list(margins)), *margin))
     if header.mode != "lossless":
         parts += [
             header.step_code.to_bytes(2, "little"),
@@ -229,12 +259,20 @@ def _read_map(fields: FieldReader, kind: int, value_range: ValueRange, dtype: np
     return Affine(value_range[0], spacing) if kind == _ROUNDED else high_bits(value_range, spacing)
 
 
+def _read_margins(fields: FieldReader) -> Margins:
+    margins, count = list[Pair](), fields.number("count of stages", 1, MOST_BANDS)
+    while len(margins) < count:
+        run = fields.number("run of margins", 1, count - len(margins))
+        margins += [(fields.number("margin", 0, LONGEST_SIDE), fields.number("margin", 0, LONGEST_SIDE))] * run
+    return tuple(margins)
+
+
 def read_header(fields: FieldReader) -> Header:
     """Check the fixed fields. Nothing the size of the image is allocated."""
     first, second = fields.number("flags", 0, 2**32), fields.number("flags", 0, 2**32)
-    sample_type, mode, effort, order, kind = first & 15, first >> 4 & 3, second & 3, second >> 3 & 3, second >> 5
+    sample_type, mode, effort, order, kind = first & 15, first >> 4 & 3, second & 3, second >> 3 & 3, second >> 5 & 3
     known = sample_type < len(DTYPES) and mode < len(_MODES) and effort < _EFFORTS and order <= _ANY_AXES
-    if not known or (first | second) >> 7 or (kind != _CENTRED and _MODES[mode] != "lossless"):
+    if not known or first >> 7 or second >> 8 or (kind != _CENTRED and _MODES[mode] != "lossless"):
         raise ValueError(f"its flags ({first:#x}, {second:#x}) mean nothing to this release")
     dtype, tiling, levels = np.dtype(DTYPES[sample_type]), _read_tiling(fields, order), fields.number("depth", 0, 64)
     layer_cuts, design = fields.number("layers' mask", 0, 2**levels - 1), take_design(fields)
@@ -243,6 +281,8 @@ def read_header(fields: FieldReader) -> Header:
     header = Header(*described, _BOUNDARIES[first >> 6], _MODES[mode], effort, bool(second & 4), layer_cuts)
     if tiling.tile_count * tiling.group_count > fields.remaining:
         raise ValueError(f"its index is too short for the {'×'.join(map(str, header.shape))} samples that it claims")
+    if second >> 7:
+        header = dataclasses.replace(header, margins=_read_margins(fields))
     if header.mode == "lossless":
         return header
     step_code, spacing = int.from_bytes(fields.take(2), "little"), fields.real("corrections' spacing")

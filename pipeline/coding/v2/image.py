@@ -14,7 +14,7 @@ from subband.pipeline.coding.header import reduction_factors
 from subband.pipeline.coding.v2.annotations import dtype_span, write_annotations
 from subband.pipeline.coding.v2.caching import cached_property
 from subband.pipeline.coding.v2.designs import pack_design, unpack_design
-from subband.pipeline.coding.v2.header import MOST_AXES, Header, Mode, check_dtype
+from subband.pipeline.coding.v2.header import MOST_AXES, Header, Margins, Mode, check_dtype
 from subband.pipeline.coding.v2.image_coder import ImageCoder
 from subband.pipeline.coding.v2.sample_maps import SampleMap, centred
 from subband.pipeline.coding.v2.survey import Survey
@@ -35,6 +35,7 @@ class Transform(NamedTuple):
     levels: int
     boundary: Boundary
     layer_cuts: int
+    margins: Margins
 
 
 class _Computed(Reader):
@@ -77,7 +78,8 @@ def _transform(design: bytes, usual: int | None, tiling: Tiling, levels: int | N
     for each in bank.banks():
         each.check_inverse()
     plan = make_plan(bank, tiling.axes.spatial, np.dtype(float), levels=levels, boundary=boundary)
-    return Transform(design, plan.levels, boundary, _layer_cuts(plan, tiling))
+    margins = tuple(stage.margin for stage in plan.stages.values())
+    return Transform(design, plan.levels, boundary, _layer_cuts(plan, tiling), margins * any(map(any, margins)))
 
 
 class Image:
@@ -112,9 +114,9 @@ class Image:
         return _transform(pack_design(bank), bank.default_levels, self.tiling, levels, boundary)
 
     def header(self, transform: Transform, mode: Mode, effort: int, sample_map: SampleMap | None = None) -> Header:
-        (design, levels, boundary, cuts), value_range = transform, self.survey.value_range
+        (design, levels, boundary, cuts, margins), value_range = transform, self.survey.value_range
         described = self.tiling, self.dtype, value_range, sample_map or centred(value_range, self.dtype)
-        return Header(*described, design, levels, boundary, mode, effort, self.masked, cuts)
+        return Header(*described, design, levels, boundary, mode, effort, self.masked, cuts, margins)
 
     def coder(self, header: Header, workspace: Workspace, postfilter: bool = False) -> ImageCoder:
         ordinary = self.survey.all_ordinary

@@ -128,7 +128,7 @@ class ImageCoder:
         counts = np.sum(self._each(GroupCoder.histogram, repeat(self.header)), axis=0)
         tiles = self.header.tiling.tile_count * len(self._boxes)
         parts = [] if self.header.correction_spacing else [tile.parts for group in self._fixed_parts for tile in group]
-        fixed = sum(len(part) for sections in (self._annotations, *parts) for part in sections.values())
+        fixed = sum(map(len, self._annotations.values())) + sum(len(part) for own in parts for part in own.values())
         fixed += len(write_header(self.header)) + _LAYER_BYTES * (2 + tiles * len(self.header.layer_ends))
         return search.Estimate(counts, fixed)
 

@@ -8,6 +8,7 @@ from subband.filters import AllpassBank, PolyphaseBank, Split, Tree, load_bank, 
 from subband.filters.design_file import fingerprint, to_data
 from subband.pipeline import decode, decompose, encode
 from subband.pipeline.coding.codec import read_header
+from subband.pipeline.coding.v2 import header
 from subband.pipeline.coding.v2.designs import design_bytes, pack_design, unpack_design
 from subband.pipeline.coding.v2.fields import FieldReader, number
 from subband.pipeline.coding.v2.packing import pack_numbers, read_numbers
@@ -53,6 +54,15 @@ def test_numbers_come_back_and_smooth_or_sparse_ones_take_less(rng, bits):
         np.testing.assert_array_equal(read_numbers(FieldReader(pack_numbers(values)), len(values)), values)
     if bits == 20:
         assert max(len(pack_numbers(smooth)), len(pack_numbers(sparse))) < 0.65 * len(pack_numbers(noise))
+
+
+def test_a_file_keeps_its_margins_when_a_bank_is_measured_otherwise(monkeypatch, field):
+    expected = decode(data := encode(field, step=0.1, bank="pywt:db3", levels=2))
+    family = type(load_bank("pywt:db3"))
+    monkeypatch.setattr(family, "halo", lambda bank, tolerance: (30, 30))
+    header._plan.cache_clear()
+    np.testing.assert_allclose(decode(data), expected, atol=1e-6)
+    header._plan.cache_clear()
 
 
 def test_a_designs_own_depth_is_used(field):

@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage
 from skimage import data as samples
 
+from subband.filters import Split, Tree
 from subband.pipeline import decode, encode
 from subband.pipeline.coding.codec import decode_on_disk, read_header
 from subband.pipeline.coding.v2 import image as described
@@ -67,6 +68,8 @@ def test_a_region_of_a_stack_may_choose_planes(layered, field, large_from, tmp_p
         ({"step": 0.01, "bank": "qqmf"}, 2, 2),
         ({"step": 0.01, "bank": "pfb"}, 1, 4),
         ({"step": 0.01, "bank": "pywt:db4"}, 2, 4),
+        ({"step": 0.01, "bank": Tree([Split("cdf97", {1: "cdf53"}), "cdf97"])}, 1, 2),
+        ({"step": 0.01, "bank": Tree([Split("cdf97", {0: "cdf53"})])}, 1, 4),
         ({"lossless": True, "bank": "cdf53"}, 2, 4),
         ({"lossless": True, "levels": 0}, 3, 8),
     ],

@@ -103,7 +103,7 @@ def convolve(
 def normalise(blocks: np.ndarray) -> None:
     """Divide the features of each of (blocks, FEATURES) by √(¼ + their mean square), rounding towards zero."""
     for block in range(len(blocks)):
-        energy = FEATURES << 2 * ACTIVATION_BITS - 2
+        energy = np.int64(FEATURES << 2 * ACTIVATION_BITS - 2)
         for feature in range(FEATURES):
             energy += np.int32(blocks[block, feature]) ** 2
         # IEEE arithmetic defines each of these operations to the last bit.
