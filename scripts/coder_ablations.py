@@ -1,99 +1,115 @@
-"""Measure what each part of the coder is worth, by leaving it out and changing nothing else.
+"""Measure what each part of the coder's model is worth, and how much its priors favour some banks.
 
-    python scripts/coder_ablations.py FOLDER
+python scripts/coder_ablations.py parts FOLDER                          leave out one part at a time
+python scripts/coder_ablations.py bias FOLDER PHOTOGRAPHS SCIENTIFIC    train on for one bank alone; needs PyTorch
 
-Each variant runs in a process of its own, with its own compiled code. The priors are not trained again.
+The figures are mean BD-rates on the images in FOLDER. PHOTOGRAPHS and SCIENTIFIC are as for train_priors.py.
 """
 
 import argparse
-import multiprocessing
-import os
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from skimage.metrics import peak_signal_noise_ratio
 
 from subband.datasets import find_images, read_image
-from subband.filters.kernels.simd import inlined
+from subband.filters import load_bank
 from subband.pipeline import decode, encode
-from subband.pipeline.coding import colour, context, encoder, model, network, prediction, symbols, tile
-from subband.pipeline.coding.layout import PLANE
+from subband.pipeline.coding.v2.entropy import network, tile
 from subband.pipeline.evaluation.bd_rate import bd_rate
 
-RATES = (0.25, 0.5, 1, 2)
+STEPS = (14, 28, 56)
+SEEN_BANKS, UNSEEN_BANKS = ("cdf97", "qqmf", "pfb8"), ("pywt:db4", "quincunx53", "mlt8")
+CROPS, TRAINING_STEPS, LEARNING_RATE = 160, 1000, 1e-3
+
+Curves = list[list[tuple[float, float]]]
 
 
-@inlined
-def nothing(*_: Any) -> int:
-    return 0
-
-
-@inlined
-def own_plane_only(known: context.Context, col: int, slot: int) -> int:
-    return len(known.signed) if PLANE <= slot <= PLANE + 1 else context.reference(known, col, slot)
-
-
-def fixed_colours(_: Any) -> tuple[int, ...]:
-    axes = np.array([[1, 1, 1], [1, 0, -1], [-1, 2, -1]]) / np.sqrt([[3], [2], [6]])
-    return tuple(
-        round(40 * part) for part in Rotation.from_matrix(axes * [[1], [1], [np.linalg.det(axes)]]).as_rotvec()
-    )
-
-
-def plain_points() -> network.Priors:
+def shipped() -> dict[str, np.ndarray]:
     with np.load(network.PRIORS_FILE) as file:
-        stored = dict(file)
-    restoring = abs(np.arange(network.OUTPUTS) % symbols.HEADS - symbols.RESTORING) <= 1
-    stored["last"][:, restoring] = stored["last_bias"][restoring] = 0
-    return network.prepare(stored)
+        return dict(file)
 
 
-# The options of `encode`, and a patch.
-VARIANTS: dict[str, tuple[dict[str, Any], Callable[[], Any] | None]] = {
-    "Nothing": ({}, None),
-    "Symmetric edges": ({"boundary": "periodic"}, None),
-    "The trellis (`fast`)": ({"fast": True}, None),
-    "The trellis, and any weighing of bits": ({"fast": True}, lambda: patch.dict(encoder._BIT_PRICES, scalar=0.0)),
-    "Restoring points": ({}, lambda: patch.object(tile, "trained_priors", plain_points)),
-    "The image's own colour axes": ({}, lambda: patch.object(colour, "fit_rotation", fixed_colours)),
-    "Prediction between channels": ({}, lambda: patch.object(prediction, "reference", own_plane_only)),
-    "All prediction, and so sign contexts": ({}, lambda: patch.object(model, "predict", nothing)),
+def with_priors(stored: Mapping[str, np.ndarray], effort: int = 0) -> AbstractContextManager[Any]:
+    priors = network.prepare(stored, effort)
+    return patch.object(tile, "trained_priors", lambda _: priors)
+
+
+def without_outputs(first: int, last: int) -> AbstractContextManager[Any]:
+    stored = shipped()
+    stored["last0"][:, first : last + 1] = 0
+    stored["traits0"][:, -network.OUTPUTS :][:, first : last + 1] = 0
+    return with_priors(stored)
+
+
+PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
+    "The local predictor": lambda: without_outputs(network.LOCAL_GAIN, network.LOCAL_GAIN),
+    "Both predictors": lambda: without_outputs(network.BAND_GAIN, network.LOCAL_GAIN),
+    "The sizes to the left, and that of the prediction": lambda: without_outputs(
+        network.FROM_VALUE, network.FROM_PREDICTION
+    ),
+    "Restoring points": lambda: without_outputs(network.RESTORE_ZERO, network.OUTPUTS),
+    "Calibration": lambda: patch.object(tile, "CALIBRATION_RATES", (0, 0)),
+    "Skipping": lambda: patch.object(tile, "SKIPPING_ODDS", (1 << 30,)),
 }
 
 
-def curves(name: str, paths: list[Path]) -> list[list[tuple[float, float]]]:
-    options, change = VARIANTS[name]
-    if change:
-        change().start()
-
-    def point(pixels: np.ndarray, bpp: float) -> tuple[float, float]:
-        data = encode(pixels, bpp=bpp, **options)
+def curves(images: list[np.ndarray], change: AbstractContextManager[Any] | None = None, **options: Any) -> Curves:
+    def point(pixels: np.ndarray, step: float) -> tuple[float, float]:
+        data = encode(pixels, step=step, **options)
         return len(data), peak_signal_noise_ratio(pixels, decode(data))
 
-    images = (read_image(path).pixels for path in paths)
-    return [[point(pixels, bpp) for bpp in RATES] for pixels in images]
+    with change or nullcontext():
+        return [[point(pixels, step) for step in STEPS] for pixels in images]
+
+
+def report(name: str, references: Curves, others: Curves) -> None:
+    deltas = map(bd_rate, references, others)
+    print(f"| {name} | {np.mean([delta.percent for delta in deltas if delta]):+.1f}% |", flush=True)
+
+
+def parts(images: list[np.ndarray]) -> None:
+    whole = curves(images, bank="cdf97")
+    print("| Left out | BD-rate against the whole model |\n|---|--:|")
+    report("The trellis (`fast`)", whole, curves(images, bank="cdf97", fast=True))
+    for name, change in PARTS.items():
+        report(name, whole, curves(images, change(), bank="cdf97"))
+
+
+def bias(images: list[np.ndarray], photographs: Path, scientific: Path) -> None:
+    import torch
+    from train_priors import Networks, fit
+    from training_samples import collect, read_sources
+
+    torch.set_flush_denormal(True)
+    sources, largest = read_sources(photographs, scientific), network.trained_priors(tile.EFFORTS - 1)
+    print("| Bank | BD-rate of its own priors against the shipped ones |\n|---|--:|")
+    for bank in SEEN_BANKS + UNSEEN_BANKS:
+        rng, model = np.random.default_rng(2), Networks(0).load(shipped())
+        fit([model], collect(sources, [load_bank(bank)], largest, CROPS, rng), TRAINING_STEPS, LEARNING_RATE, rng)
+        name = f"`{bank}`" + ", never seen" * (bank in UNSEEN_BANKS)
+        report(name, curves(images, bank=bank), curves(images, with_priors(model.arrays()), bank=bank))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("measure", choices=["parts", "bias"])
     parser.add_argument("folder")
-    paths = [file.path for file in find_images([parser.parse_args().folder]).images]
-    results = {}
-    print("| Left out | BD-rate against the whole coder |\n|---|---|")
-    for name in VARIANTS:
-        with (
-            tempfile.TemporaryDirectory() as cache,
-            patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
-            multiprocessing.get_context("spawn").Pool(1) as pool,
-        ):
-            results[name] = pool.apply(curves, (name, paths))
-        deltas = map(bd_rate, results["Nothing"], results[name])
-        print(f"| {name} | {np.mean([delta.percent for delta in deltas if delta]):+.1f}% |", flush=True)
+    parser.add_argument("training", nargs="*", type=Path)
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth image")
+    options = parser.parse_args()
+    if len(options.training) != 2 * (options.measure == "bias"):
+        parser.error("`bias` takes two folders to train on, and `parts` takes none")
+    files = find_images([options.folder]).images[options.every - 1 :: options.every]
+    images = [np.asarray(read_image(file.path).pixels) for file in files]
+    if options.measure == "bias":
+        bias(images, *options.training)
+    else:
+        parts(images)
 
 
 if __name__ == "__main__":

@@ -1,166 +1,185 @@
-"""Train the coder's priors on a folder of photographs.
+"""Train the entropy coder's priors. It needs PyTorch.
 
-    python scripts/train_priors.py FOLDER --out priors.npz
+    python scripts/train_priors.py PHOTOGRAPHS SCIENTIFIC --out priors.npz
 
-Each round codes random crops with the priors so far, under many banks and steps, and fits the network to the decisions
-that the coder made. Coded files depend on the shipped priors, so new ones need a new format version.
+SCIENTIFIC holds images of one plane whose names start with two digits. Only the odd-numbered ones are read. Each round
+codes random crops with the priors so far, under many banks and steps, and fits the networks to what the coder met.
+Coded files depend on the shipped priors, so new ones need a new format version.
 """
 
 import argparse
-import dataclasses
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from PIL import Image
+import torch
+from torch import nn
+from training_optimiser import Soap
+from training_samples import FIELDS, Collection, Sources, collect, even_banks, read_sources
 
-from subband.datasets import find_images, read_image
-from subband.filters import load_bank
-from subband.pipeline.coding import network, search, symbols
-from subband.pipeline.coding.codec import describe_image
-from subband.pipeline.coding.encoder import Encoder, gather, settings_for
-from subband.pipeline.coding.layout import Mode
-from subband.pipeline.coding.tile import encode_tile
-from subband.pipeline.coding.workspace import Workspace
-from subband.pipeline.transform.multilevel import check_pixels
+from subband.files import atomic_path
+from subband.pipeline.coding.v2.entropy import distribution, network
+from subband.pipeline.coding.v2.entropy.context import FIXED_INPUTS
+from subband.pipeline.coding.v2.entropy.neighbourhoods import INPUTS
+from subband.pipeline.coding.v2.entropy.network import NETWORKS, OUTPUTS, TRAITS
+from subband.pipeline.coding.v2.entropy.range_coder import TOTAL
+from subband.pipeline.coding.v2.entropy.tile import BIT_PRICES, EFFORTS
 
-SHARES = {
-    "cdf97": 10,
-    "pfb": 3,
-    "pfb8": 3,
-    "allpass": 2,
-    "qqmf": 2,
-    "pqmf": 1.5,
-    "pfb-paper": 1,
-    "directional": 2,
-    "cdf53": 0.5,
+WIDTHS = [(32, 16), (48, 32)]
+"""The hidden layers of each effort."""
+
+ROUNDS = [(60, 500, 6e-3), (360, 3000, 6e-3), (1500, 18_000, 4e-3)]
+"""The crops, the steps and the learning rate of each round."""
+
+GROUPS, GROUP_SIZE = 24, 192
+OWN_SHARE = 0.3
+"""A network's weights are shared ones plus this much of its own, so that rare kinds of band learn from the others."""
+
+OWN_PENALTY = 3e-6
+"""Bits of a sample for each squared weight of a network's own."""
+
+LAYERS = "first", "second", "last", "traits"
+FIRST_OUTPUTS = {
+    network.SHAPE: 0.6,
+    network.ZERO_EDGE: 1.0,
+    network.ZERO_EDGE + 1: 0.6,
+    network.BAND_GAIN: 1.0,
+    network.LOCAL_GAIN: 0.5,
+    network.FROM_RECENT: 0.2,
+    network.FROM_ROW: 0.2,
 }
-WIDE = network.INPUTS + network.TRAITS
-SIZES = [(WIDE, network.FIRST), (network.FIRST, network.SECOND), (network.SECOND, network.OUTPUTS)]
-LARGEST_SYMBOL = 70
-BATCH = 1024
-ERROR_WEIGHT = 3.0
-
-Parameters = list[np.ndarray]
 
 
-def quantised(parameters: Parameters) -> dict[str, np.ndarray]:
-    """The arrays of a priors file."""
-    first, first_bias, second, second_bias, last, last_bias = parameters
-    weight, total = 2**network.WEIGHT_BITS, 2 ** (network.WEIGHT_BITS + network.ACTIVATION_BITS)
-    # The first trait is 1 for every band, so it can carry the bias.
-    traits = first[network.INPUTS :] + np.eye(network.TRAITS, 1) * first_bias
-    logits = np.arange(-network.LOGIT_LIMIT, network.LOGIT_LIMIT + 1) / 2**network.LOGIT_BITS
-    layers = {"first": first[: network.INPUTS], "second": second, "last": last}
-    sums = {
-        "traits": traits * weight,
-        "second_bias": second_bias * total,
-        "last_bias": last_bias * total,
-        "logarithms": np.log2(1 + np.arange(network.LOG_ENTRIES)) * 2**network.ACTIVATION_BITS,
-        "probabilities": np.clip(65536 / (1 + np.exp(-logits)), 1, 65535),
-    }
-    return {
-        **{name: np.round(np.clip(values * weight, -32767, 32767)).astype(np.int16) for name, values in layers.items()},
-        **{name: np.round(values).astype(np.int32) for name, values in sums.items()},
-    }
+def log_odds(z: torch.Tensor, shape: torch.Tensor) -> torch.Tensor:
+    """The logit of the cumulative distribution."""
+    grown = torch.exp(shape * torch.log(z.abs() + torch.sqrt(z * z + 1)))
+    return torch.sign(z) * (grown - 1 / grown) / shape
 
 
-def random_crop(photos: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    """A crop at a random scale and orientation. Shrinking sharpens it and hides any earlier compression."""
-    photo = photos[rng.integers(len(photos))]
-    side = int(min(384 * 2 ** rng.uniform(0, 1.8), *photo.shape[:2]))
-    top, left = (rng.integers(size - side + 1) for size in photo.shape[:2])
-    crop = Image.fromarray(photo[top : top + side, left : left + side]).resize((384, 384), Image.Resampling.LANCZOS)
-    pixels = np.rot90(np.asarray(crop.convert("L") if rng.random() < 0.1 else crop), int(rng.integers(4))).astype(float)
-    grain = rng.normal(size=(384, 384, 1)) + rng.normal(size=np.atleast_3d(pixels).shape) * rng.random()
-    noisy = pixels + grain.reshape(pixels.shape) * max(rng.uniform(-2, 2), 0)
-    return np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
+def tail_table() -> np.ndarray:
+    z = torch.arange(distribution.KNOTS + 1, dtype=torch.float64) / 2**distribution.KNOT_BITS
+    shapes = (torch.arange(distribution.SHAPES, dtype=torch.float64) / 2**distribution.SHAPE_BITS).clamp(min=1e-4)
+    return (torch.sigmoid(-log_odds(z, shapes[:, None])) * distribution.MASS).round().int().numpy()
 
 
-def collect(photos: list[np.ndarray], priors: network.Priors, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows of inputs, traits, quantiser, symbol and error from coding `count` crops."""
-    rows = []
-    for _ in range(count):
-        modes: list[Mode] = ["trellis", "scalar", "lossless"]
-        mode = modes[rng.choice(3, p=[0.8, 0.11, 0.09])]
-        name = str(rng.choice(list(SHARES), p=np.array(list(SHARES.values())) / sum(SHARES.values())))
-        levels = 0 if mode == "lossless" and rng.random() < 0.3 else None
-        choice = load_bank("cdf53" if mode == "lossless" else name), levels
-        pixels = random_crop(photos, rng)
-        (header,) = describe_image(pixels, check_pixels(pixels, None), [choice], "symmetric", mode, None)
-        encoder = Encoder(pixels, header, Workspace())
-        header = dataclasses.replace(encoder.header, step_code=search.step_code(2 ** rng.uniform(1.5, 6.3)))
-        layout, coefficients = gather(header, encoder.family, encoder.bands, encoder.tiles[0])
-        samples = np.full((layout.size, network.INPUTS + 4), -1, np.int16)
-        encode_tile(layout, coefficients, settings_for(header), priors=priors, samples=samples)
-        # A bit matters more in a small file, so every crop gives about the same number of rows, whatever its rate.
-        chances = samples[:, -1] == 0
-        picked = np.flatnonzero(rng.random(layout.size) < chances * 40_000 / max(chances.sum(), 1))
-        units = np.searchsorted(layout.table[:, 0], picked, side="right") - 1
-        traits = layout.traits[units] << network.ACTIVATION_BITS - 4
-        rows.append(np.hstack([samples[picked, : network.INPUTS], traits, samples[picked, -4:-1]]).astype(np.int16))
-    return np.concatenate(rows)
+class Networks(nn.Module):
+    """All the networks of one effort, in floating point. The last entry of each parameter is the shared one."""
+
+    def __init__(self, effort: int) -> None:
+        super().__init__()
+        self.effort, self.sizes = effort, [2 * (FIXED_INPUTS + len(INPUTS[effort])), *WIDTHS[effort], OUTPUTS]
+        shapes = [*zip(self.sizes[1:], self.sizes, strict=False), (sum(self.sizes[1:]), TRAITS)]
+        values = [torch.zeros(NETWORKS + 1, *shape) for shape in shapes]
+        for layer, gain in zip(values, (1, 1, 0.02), strict=False):
+            layer[-1].normal_(std=gain / layer.shape[2] ** 0.5)
+        for output, start in FIRST_OUTPUTS.items():
+            values[-1][-1, output - OUTPUTS, 0] = start
+        self.layers = nn.ParameterList(values)
+
+    def _weights(self) -> list[torch.Tensor]:
+        return [(layer[-1] + OWN_SHARE * layer[:-1]).clamp(-7.99, 7.99) for layer in self.layers]
+
+    def forward(self, numbers: torch.Tensor, inputs: torch.Tensor, traits: torch.Tensor) -> torch.Tensor:
+        """The outputs, (OUTPUTS, groups, samples), for groups of samples that each go to the network of one number."""
+        *layers, from_traits = (weights.index_select(0, numbers) for weights in self._weights())
+        hidden = inputs[..., : self.sizes[0]].float().mT / 2**network.ACTIVATION_BITS
+        for weights, biases in zip(layers, (from_traits @ (traits.mT / 16)).split(self.sizes[1:], 1), strict=True):
+            sums = torch.baddbmm(biases, weights, hidden)
+            hidden = torch.relu(sums)
+        return sums.transpose(0, 1)
+
+    def own_energy(self) -> torch.Tensor:
+        return torch.stack([layer[:-1].square().sum() for layer in self.layers]).sum()
+
+    @torch.no_grad()
+    def load(self, stored: Mapping[str, np.ndarray]) -> Self:
+        """Take the weights of a priors file."""
+        for layer, name in zip(self.layers, LAYERS, strict=True):
+            weights = torch.from_numpy(stored[f"{name}{self.effort}"]) / 2**network.WEIGHT_BITS
+            layer[-1] = weights.mean(0)
+            layer[:-1] = (weights - layer[-1]) / OWN_SHARE
+        return self
+
+    @torch.no_grad()
+    def arrays(self) -> dict[str, np.ndarray]:
+        """This effort's arrays of a priors file."""
+        weights = ((values * 2**network.WEIGHT_BITS).round().short().numpy() for values in self._weights())
+        names = (f"{name}{self.effort}" for name in LAYERS)
+        return {**dict(zip(names, weights, strict=True)), "tails": tail_table()}
 
 
-def decision_tables() -> tuple[np.ndarray, np.ndarray]:
-    """For each quantiser and symbol, which outputs are asked and what they should answer."""
-    asked, answers = np.zeros((2, 2, 2 * LARGEST_SYMBOL + 1, network.OUTPUTS), np.float32)
-    for symbol in range(-LARGEST_SYMBOL, LARGEST_SYMBOL + 1):
-        decisions = {symbols.NONZERO: symbol != 0, **({symbols.AGREES: symbol > 0} if symbol else {})}
-        for bucket in np.flatnonzero(abs(symbol) >= symbols.BUCKET_STARTS[:-1]):
-            decisions[symbols.bucket_head(bucket, symbol > 0)] = abs(symbol) >= symbols.BUCKET_STARTS[bucket + 1]
-        for quantiser in (0, 1):
-            heads = np.array(list(decisions)) + quantiser * symbols.HEADS
-            asked[quantiser, symbol, heads], answers[quantiser, symbol, heads] = 1, list(decisions.values())
-    return asked, answers
+def costs(outputs: torch.Tensor, fields: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """The bits of each sample, and the squared error that restoring adds to it, as the kernel would have them."""
+    out, known = outputs.unbind(), dict(zip(FIELDS, fields.permute(2, 0, 1).contiguous(), strict=True))
+    mean = known["band"] * out[network.BAND_GAIN] + known["local"] * out[network.LOCAL_GAIN]
+    # The kernel's power of two is linear between whole exponents, and so 0.057 of an octave too large on average.
+    log_scale = known["level"] + out[network.SCALE] + known["quantiser"] * out[network.SECOND_SCALE] - 0.057
+    for output, name in enumerate(("value_size", "residual_size", "recent", "along", "pull"), network.FROM_VALUE):
+        log_scale = log_scale + out[output] * known[name]
+    second = known["quantiser"] > 0
+    zero_edge = torch.where(second, out[network.ZERO_EDGE + 1], out[network.ZERO_EDGE])
+    edge = zero_edge.clamp(min=0).minimum(3 - known["quantiser"])
+    edges = torch.stack([known[name] + known[f"{name}_moves"] * edge for name in ("lower", "upper")])
+    z = (edges - mean) * torch.exp2(-log_scale.clamp(distribution.LEAST_SCALE / 256, 44))
+    shape = out[network.SHAPE].clamp(0.02, (distribution.SHAPES - 1) / 2**distribution.SHAPE_BITS)
+    low, high = log_odds(z.clamp(-64, 64) + 1e-9, shape).clamp(-40, 40)
+    mass = torch.sigmoid(high) * torch.sigmoid(-low) * -torch.expm1(low - high)
+    # Outputs beyond their limits get no gradient from the bits, so they are drawn back.
+    stray = (shape - out[network.SHAPE]).square() + (edge - zero_edge).square()
+
+    slope = torch.where(known["sign"] == 0, out[network.RESTORE_ZERO], out[network.RESTORE_MEAN])
+    outward = torch.where(second, out[network.RESTORE_SIGN + 1], out[network.RESTORE_SIGN])
+    nudge = (mean.detach() - known["value"]).clamp(-4, 4) * slope + known["sign"] * outward
+    return 0.1 * stray - torch.log2(mass.clamp(min=0) + 1 / TOTAL), known["lossy"] * nudge * (
+        nudge - 2 * known["error"]
+    )
 
 
-def fit(parameters: Parameters, rows: np.ndarray, steps: int, rate: float, rng: np.random.Generator) -> float:
-    """Adam, in place, on the decisions' cross-entropy and the restored values' error. Returns the bits a symbol."""
-    asked, answers = decision_tables()
-    means, squares = ([np.zeros_like(values) for values in parameters] for _ in range(2))
-    losses = []
-    for step in range(1, steps + 1):
-        batch = rows[rng.integers(len(rows), size=BATCH)]
-        label = batch[:, -3], np.clip(batch[:, -2], -LARGEST_SYMBOL, LARGEST_SYMBOL)
-        layers = [batch[:, :WIDE] * np.float32(2**-network.ACTIVATION_BITS)]
-        for index in (0, 2):
-            layers.append(np.maximum(layers[-1] @ parameters[index] + parameters[index + 1], 0))
-        logits = np.clip(layers[-1] @ parameters[4] + parameters[5], -30, 30)
-        error = (1 / (1 + np.exp(-logits)) - answers[label]) * asked[label] / BATCH
-        restoring = np.arange(BATCH), label[0] * symbols.HEADS + symbols.RESTORING + np.sign(label[1])
-        error[restoring] = ERROR_WEIGHT * (logits[restoring] - batch[:, -1] / 1024) / BATCH
-        if step > steps - 300:
-            losses.append(np.sum(np.logaddexp(0, logits * (1 - 2 * answers[label])) * asked[label]) / BATCH / np.log(2))
-        size = rate * min(step / 200, 1 - step / (steps + 1))
-        for index in (4, 2, 0):
-            gradients = layers[index // 2].T @ error, error.sum(axis=0)
-            if index:
-                error = error @ parameters[index].T * (layers[index // 2] > 0)
-            for slot, gradient in enumerate(gradients, index):
-                means[slot] += 0.1 * (gradient - means[slot]) + 1e-20
-                squares[slot] += max(0.005, 1 / step) * (gradient**2 - squares[slot]) + 1e-24
-                parameters[slot] -= size * (means[slot] / (np.sqrt(squares[slot]) + 1e-8) + 0.01 * parameters[slot])
-    return float(np.mean(losses))
+def fit(models: list[Networks], samples: Collection, steps: int, rate: float, rng: np.random.Generator) -> np.ndarray:
+    """Train in place, all on the same batches. Returns each model's mean bits for a sample at the end."""
+    optimiser, counts, history = Soap(nn.ModuleList(models).parameters()), np.diff(samples.bounds), []
+    chances = np.where(counts > GROUP_SIZE, counts, 0)
+    for step in range(steps):
+        numbers = rng.choice(NETWORKS, GROUPS, p=chances / chances.sum())
+        starts = samples.bounds[numbers] + rng.integers(counts[numbers] - GROUP_SIZE)
+        inputs, traits, fields = (
+            torch.from_numpy(np.stack([values[start : start + GROUP_SIZE] for start in starts]))
+            for values in (samples.inputs, samples.traits, samples.fields)
+        )
+        outputs = torch.stack([model(torch.from_numpy(numbers), inputs, traits) for model in models], 1)
+        bits, error = (each.mean((1, 2)) for each in costs(outputs, fields))
+        penalty = OWN_PENALTY * sum(model.own_energy() for model in models)
+        (bits.sum() + error.sum() / BIT_PRICES["trellis"] + penalty).backward()
+        optimiser.step(rate * min((step + 1) / 50, 1 - step / steps))
+        history.append(bits.tolist())
+    return np.mean(history[-steps // 10 :], axis=0)
+
+
+def train(sources: Sources, effort: float) -> Iterator[dict[str, np.ndarray]]:
+    """The arrays of a priors file after each round."""
+    rng, models = np.random.default_rng(1), [Networks(number) for number in range(EFFORTS)]
+    for crops, steps, rate in ROUNDS:
+        # The largest network's inputs include the others', so one collection serves them all.
+        priors = network.prepare(models[-1].arrays(), EFFORTS - 1)
+        samples = collect(sources, even_banks(), priors, max(int(crops * effort), 20), rng)
+        bits = fit(models, samples, max(int(steps * effort), 100), rate, rng)
+        print(f"{len(samples.inputs):,} samples; bits for each, by effort: {bits.round(4)}", flush=True)
+        yield {name: array for model in models for name, array in model.arrays().items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder")
+    parser.add_argument("photographs", type=Path)
+    parser.add_argument("scientific", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--effort", type=float, default=1.0, help="scales the crops and the training steps")
     options = parser.parse_args()
-    photos = [read_image(file.path).pixels for file in find_images([options.folder]).images]
-    rng = np.random.default_rng(1)
-    parameters = [
-        values.astype(np.float32)
-        for inputs, outputs in SIZES
-        for values in (rng.normal(size=(inputs, outputs)) * 0.5 / np.sqrt(inputs), np.zeros(outputs))
-    ]
-    for crops, steps, rate in [(60, 10_000, 4e-3), (200, 50_000, 4e-3), (800, 240_000, 2e-3)]:
-        rows = collect(photos, network.prepare(quantised(parameters)), max(int(crops * options.effort), 20), rng)
-        bits = fit(parameters, rows, max(int(steps * options.effort), 1000), rate, rng)
-        print(f"{len(rows):,} samples: {bits:.4f} bits each", flush=True)
-    np.savez_compressed(options.out, allow_pickle=False, **quantised(parameters))
+    torch.manual_seed(1)
+    torch.set_flush_denormal(True)
+    for stored in train(read_sources(options.photographs, options.scientific), options.effort):
+        with atomic_path(options.out) as path, path.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, **stored)
 
 
 if __name__ == "__main__":

@@ -1,72 +1,100 @@
-"""The order of the bands."""
+"""The order in which a plan's bands are coded, and which bands serve as each other's context.
+
+All of it follows from the plan in whole numbers, so the encoder and the decoder agree on any machine.
+"""
 
 import math
+from itertools import groupby
 
-from subband.filters.lattice import Grid, Pair
+import numpy as np
+
+from subband.filters.lattice import Pair
 from subband.pipeline.transform.plan import Key, Plan
 
-SIBLINGS = 5
+SIBLINGS = 4
+TRAITS = 18
+
+# Each kind of band has a network of its own.
+LOWPASS, ACROSS, DOWN, DIAGONAL, SHEARED, KINDS = range(6)
+
+_SEARCHED = 130
+"""Siblings are sought among this many bands before a band: two rows of the widest bank's channels."""
+
+
+def _nearest_earlier(channels: np.ndarray) -> np.ndarray:
+    """For the bands of one level, the SIBLINGS earlier ones that are nearest in frequency, or −1.
+
+    `channels` is (bands, stages, 2). Bands are nearer the more stages they share, then by the distance of their
+    channels where they part. Of two that are as near, the one in the same column of channels comes first.
+    """
+    count, stages = channels.shape[:2]
+    others = np.arange(count)[:, None] - np.arange(1, max(min(count, _SEARCHED), SIBLINGS) + 1)
+    ranks = np.zeros(others.shape, np.int64)
+    for stage in reversed(range(stages)):
+        down, across = (abs(axis[:, None] - axis[np.maximum(others, 0)]) for axis in channels[:, stage].T)
+        rank = ((stages - stage) << 40) + ((down * down + across * across) << 20) + across
+        ranks = np.where(down + across, rank, ranks)
+    order = np.argsort(np.where(others < 0, 1 << 62, ranks), axis=1, kind="stable")[:, :SIBLINGS]
+    return np.maximum(np.take_along_axis(others, order, axis=1), -1)
 
 
 class BandHierarchy:
-    """The order in which a plan's bands are coded, and how they are related in frequency."""
+    """A plan's bands from coarse to fine. Every list and array has one entry for each of `keys`."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.keys = sorted(plan.bands, key=lambda key: (-key[0], key[1]))
-        levels: dict[int, list[Key]] = {}
-        self.places: dict[Key, list[Pair]] = {}
-        for key in self.keys:
-            path = plan.bands[key]
-            # A level's own stages begin where its bands' paths part from the lowpass's.
-            if key[1]:
-                levels.setdefault(key[0], []).append(key)
-            stages = [plan.stages[path[:depth]].bank for depth in range(len(path))]
-            self.places[key] = [divmod(c, bank.decimation[1]) for c, bank in zip(path, stages, strict=True)]
-        self.relatives: dict[Key, list[Key | None]] = {self.keys[0]: [None] * (1 + SIBLINGS)}
-        for level, keys in levels.items():
-            for index, key in enumerate(keys):
-                coarser = levels.get(level + 1, [])
-                parent = coarser[index * len(coarser) // len(keys)] if coarser else None
-                nearest = sorted(keys[max(0, index - 130) : index], key=lambda other: self._distance(key, other))
-                # A two-channel level has no siblings, and its grandparent is only one octave away.
-                others = nearest if len(keys) > 1 else levels.get(level + 2, [])[:1]
-                self.relatives[key] = [parent, *others[:SIBLINGS], *[None] * (SIBLINGS - len(others))]
+        self.keys: list[Key] = sorted(plan.bands, key=lambda key: (-key[0], key[1]))
+        self.nodes = [plan.nodes[plan.bands[key]] for key in self.keys]
+        self.relatives = np.full((len(self.keys), 1 + SIBLINGS), -1, np.int64)
+        """The number of each band's parent, then those of its siblings, or −1."""
+        self._channels: list[list[Pair]] = [[(0, 0)]]
+        self._level_sizes = [0]
+        coarser = [range(0), range(1)]
+        for _, keys in groupby(self.keys[1:], lambda key: key[0]):
+            coarser.append(self._add_level(list(keys), *coarser[-2:]))
+        relatives = self.relatives.tolist()
+        described = [self._describe(number, *relatives[number]) for number in range(len(self.keys))]
+        self.kinds, self.traits = (np.array([each[part] for each in described], np.int32) for part in (0, 1))
+        numbers: dict[object, int] = {}
+        self.predictors = np.array([numbers.setdefault(each[2], len(numbers)) for each in described])
+        """Bands that lie alike among their siblings have the same number, and share a linear predictor."""
 
-    def place(self, key: Key) -> Pair:
-        """The band's channel down the columns and along the rows, at the first stage where it is not the lowpass."""
-        return next((place for place in self.places[key] if place != (0, 0)), (0, 0))
+    def _add_level(self, keys: list[Key], grandparents: range, parents: range) -> range:
+        plan, level = self.plan, range(len(self._channels), len(self._channels) + len(keys))
+        paths = [plan.bands[key] for key in keys]
+        # A level's own stages begin where its bands' paths part from the lowpass's.
+        shared = min(next(depth for depth, channel in enumerate(path) if channel) for path in paths)
+        channels = [
+            [divmod(path[depth], plan.stages[path[:depth]].bank.decimation[1]) for depth in range(shared, len(path))]
+            for path in paths
+        ]
+        self._channels += channels
+        self._level_sizes += [len(keys)] * len(keys)
+        relatives, depth = self.relatives[level.start : level.stop], max(map(len, channels))
+        relatives[:, 0] = parents.start + np.arange(len(keys)) * len(parents) // len(keys)
+        if len(keys) > 1:
+            nearest = _nearest_earlier(np.array([each + [(0, 0)] * (depth - len(each)) for each in channels]))
+            relatives[:, 1:] = np.where(nearest < 0, -1, nearest + level.start)
+        elif grandparents:
+            # A two-channel level has no siblings, and its grandparent is only one octave away.
+            relatives[0, 1] = grandparents.start
+        return level
 
-    def _distance(self, key: Key, other: Key) -> tuple[int, ...]:
-        pairs = zip(self.places[key], self.places[other], strict=False)
-        depth, (mine, theirs) = next((depth, pair) for depth, pair in enumerate(pairs) if pair[0] != pair[1])
-        down, across = abs(mine[0] - theirs[0]), abs(mine[1] - theirs[1])
-        return -depth, down * down + across * across, across if mine[0] > mine[1] else down, -other[1]
-
-    def grid(self, key: Key) -> Grid:
-        return self.plan.nodes[self.plan.bands[key]].grid
-
-    def traits(self, key: Key) -> list[int]:
-        """What the network is told about a band, in sixteenths."""
-        grid, (down, across), (parent, *siblings) = self.grid(key), self.place(key), self.relatives[key]
+    def _describe(self, number: int, parent: int, *siblings: int) -> tuple[int, list[int], object]:
+        """A band's kind, what the network is told about it in sixteenths, and what its predictor depends on."""
+        grid, channels, size = self.nodes[number].grid, self._channels[number], self._level_sizes[number]
+        down, across = next((channel for channel in channels if channel != (0, 0)), (0, 0))
+        kind = ACROSS if across > 2 * down else DOWN if down > 2 * across else DIAGONAL
         area = math.prod(grid.step).bit_length() - 1
-        flags = [
-            key[1] == 0,
-            grid.stagger is not None,
-            grid.stagger is None and grid.step[0] != grid.step[1],
-            key[0] == 1,
-            key[0] == 2,
-            down == across,
-            min(down, across) == 0,
-            down > across,
-            (key[0], 4) in self.plan.bands,
-            (key[0], 16) in self.plan.bands,
-            (key[0], 2) in self.plan.bands,
-            key[1] != 0 and self.places[key].index((down, across)) < len(self.places[key]) - 1,
-            parent is not None,
-            *(sibling is not None for sibling in siblings),
-        ]
-        ratio = math.prod(self.grid(parent).step).bit_length() - 1 - area if parent else 0
-        return [16 * flag for flag in flags] + [
-            min(2 * n, 24) for n in (area, ratio, max(down, across), min(down, across))
-        ]
+        growth = math.prod(self.nodes[parent].grid.step).bit_length() - 1 - area if parent >= 0 else 0
+        aspect = grid.step[0].bit_length() - grid.step[1].bit_length()
+        level = self.keys[number][0]
+        flags = [level == 0, level == 1, level == 2, size == 1, size > 3, size > 15, len(channels) > 1, parent == 0]
+        flags += [other >= 0 for other in siblings] + [siblings[0] >= 0 and self.nodes[siblings[0]].grid == grid]
+        numbers = [area, growth, 4 * aspect, down, across]
+        traits = [16 * flag for flag in flags] + [min(max(2 * value, -24), 24) for value in numbers]
+        nearest = (self._channels[other][-1] for other in siblings[:2] if other > 0)
+        offsets = [(channels[-1][0] - row, channels[-1][1] - col) for row, col in nearest]
+        parities = [(row % 2, col % 2) for row, col in channels]
+        likeness = str((number == 0, bool(grid.shear), aspect, parities, offsets))
+        return LOWPASS if number == 0 else SHEARED if grid.shear else kind, traits, likeness

@@ -1,120 +1,101 @@
-"""Where each band of a tile lies in the coder's buffers, and which samples and bands are its neighbours.
+"""Where each band of a tile lies in the coder's buffers, and which other bands it refers to."""
 
-All of it follows from the plan in whole numbers, so the encoder and the decoder agree on any machine.
-"""
-
-import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Literal
 
 import numpy as np
 
-from subband.filters.lattice import Pair
-from subband.pipeline.coding.v2.entropy.hierarchy import BandHierarchy
-from subband.pipeline.coding.v2.entropy.network import TRAITS
+from subband.filters.kernels.simd import LANES
+from subband.pipeline.coding.v2.entropy.hierarchy import SIBLINGS, BandHierarchy
 from subband.pipeline.transform.plan import Key
-from subband.pipeline.transform.stage import Region, cuts, regions
-
-Mode = Literal["trellis", "scalar", "lossless"]
-
-TILE = 2048
-"""The longest side of a tile, in pixels. Tiles part the coefficients of one transform, so they leave no seams."""
+from subband.pipeline.transform.stage import Region
 
 PAD = 4
-"""Zeros around each band, which stand for missing neighbours."""
+"""Spare columns on each side of a band. There is also a spare row above it."""
 
-NEIGHBOURS = 10
+# What a band can refer to. RUNNING stands for the single rows that sum up the band so far.
+OWN, PARENT, SIBLING = range(3)
+PLANE = SIBLING + SIBLINGS
+RUNNING = PLANE + 2
+REFERENCES = RUNNING + 1
 
-# The columns of `TileLayout.table`, which has a row for each band of each plane and a last one that is all zeros.
-START, ROWS, COLS, PITCH, TOP, LEFT, DOWN, ACROSS, LOWPASS, PREDICTOR, REFERENCES = range(11)
-# The references, in order from that column on.
-PARENT, SIBLING, SIBLINGS, PLANE, REFERENCE_COUNT = 0, 1, 5, 6, 8
+_GEOMETRY = ["rows", "cols", "top", "left", "down", "across", "shear", "phase"]
+UNIT = np.dtype([(name, np.int64) for name in ["start", "pitch", *_GEOMETRY, "plane", "kind", "predictor"]])
+"""One band of one plane. Its sample [0, 0] is at `start` in a buffer and at pixel (`top`, `left`) in the image, and
+`down`, `across`, `shear` and `phase` are its grid's."""
 
-
-def tiles(shape: Pair) -> list[Region]:
-    return list(regions(cuts(shape[0], TILE, 64), cuts(shape[1], TILE, 64)))
-
-
-@cache
-def _neighbours(aspect: Pair, stagger: int | None, swapped: bool) -> np.ndarray:
-    """For even and odd rows, the nearest samples already coded, as (rows, columns), by distance on the lattice."""
-    table = []
-    for parity in (0, 1):
-        found = []
-        for up in range(PAD + 1):
-            slant = 0 if stagger is None else (parity + up + stagger) % 2 - (parity + stagger) % 2
-            for right in range(-PAD, PAD + 1 if up else 0):
-                y, x = 2 * up * aspect[0], (2 * right + slant) * aspect[1]
-                found.append((x * x + y * y, abs(x) if swapped else y, x, -up, right))
-        table.append([entry[3:] for entry in sorted(found)[:NEIGHBOURS]])
-    return np.array(table)
+_LARGEST_SIZE = 1 << 28
 
 
 @dataclass(frozen=True)
 class TileLayout:
-    """One tile. Its units are the bands of the first plane in coding order, then those of the next."""
+    """One tile. Its units are in coding order: all the planes of the first band, then those of the next."""
 
-    keys: list[Key]
+    hierarchy: BandHierarchy
     crops: list[Region]
     planes: int
-    table: np.ndarray
-    neighbours: np.ndarray
-    traits: np.ndarray
     size: int
+    units: np.ndarray
+    references: np.ndarray
+    """For each unit and reference: the unit referred to or −1, and whether it must be resampled to this one's grid."""
+    resampled_size: int
+    """The room that the resampled references of any one unit take."""
+
+    @property
+    def keys(self) -> list[Key]:
+        """The bands in coding order."""
+        return self.hierarchy.keys
 
     def views(self, buffer: np.ndarray, band: int) -> np.ndarray:
-        """The samples of the `band`-th key within a buffer, as (planes, rows, cols)."""
-        start, rows, cols, pitch = self.table[band, : PITCH + 1].tolist()
-        plane = (self.size - _ZEROS) // self.planes
-        strides = tuple(buffer.itemsize * step for step in (plane, pitch, 1))
+        """The samples of the `band`-th key within a buffer of `size` elements, as (planes, rows, cols)."""
+        start, pitch, rows, cols = self.units[band * self.planes].item()[:4]
+        strides = tuple(buffer.itemsize * step for step in (self.size // self.planes, pitch, 1))
         return np.ndarray((self.planes, rows, cols), buffer.dtype, buffer.data, start * buffer.itemsize, strides)
 
 
-_ZEROS = (2 * PAD + 1) ** 2
-
-
-def lay_out(family: BandHierarchy, tile: Region, planes: int) -> TileLayout:
-    plan, count = family.plan, len(family.keys)
-    numbers = {key: number for number, key in enumerate(family.keys)}
-    image = plan.nodes[()].shape
-    crops, rows, neighbours, traits, size = [], [], [], [], 0
-    for key in family.keys:
-        grid, shape = family.grid(key), plan.nodes[plan.bands[key]].shape
+def lay_out(hierarchy: BandHierarchy, tile: Region, planes: int) -> TileLayout:
+    """The layout of the coefficients that lie within `tile`, in pixels. Tiles that part the image part every band."""
+    image, crops, geometry = hierarchy.plan.nodes[()].shape, [], []
+    for node in hierarchy.nodes:
+        grid = node.grid
         (top, bottom), (left, right) = (
-            (start // step, stop // step if stop < whole else length)
-            for (start, stop), step, whole, length in zip(tile, grid.step, image, shape, strict=True)
+            (min(start // step, length), min(stop // step, length) if stop < whole else length)
+            for (start, stop), step, whole, length in zip(tile, grid.step, image, node.shape, strict=True)
         )
         crops.append(((top, bottom), (left, right)))
-        pitch = right - left + 2 * PAD
         origin = grid.origin[0] + top * grid.step[0], grid.origin[1] + left * grid.step[1]
-        relatives = [-1 if other is None else numbers[other] for other in family.relatives[key]]
-        # Bands that were split alike share a predictor from level to level.
-        predictor = key[1] if (key[0], 2) in plan.bands else key[1] + 2 * (key[0] % 2)
-        place = size + PAD * pitch + PAD, bottom - top, right - left, pitch
-        rows.append([*place, *origin, *grid.step, key[1] == 0, predictor, *relatives, -1, -1])
-        size += (bottom - top + 2 * PAD) * pitch
-        unit, (down, across) = math.gcd(*grid.step), family.place(key)
-        stagger = None if grid.stagger is None else (grid.stagger + top) % 2
-        neighbours.append(
-            _neighbours((grid.step[0] // unit, grid.step[1] // unit), stagger, down > across) @ [pitch, 1]
+        geometry.append((bottom - top, right - left, *origin, *grid.step, grid.shear, grid.shift(top)))
+    table = np.array(geometry, np.int64)
+    rows, cols, lattices = table[:, 0], table[:, 1], table[:, 4:7]
+    pitches = -(-cols // LANES) * LANES + 2 * PAD
+    areas = (rows + 1) * pitches
+    plane_size = int(areas.sum()) + LANES
+    if planes * plane_size > _LARGEST_SIZE:
+        raise ValueError(
+            f"a tile of {planes * plane_size:,} coefficients is too large; use smaller tiles or fewer planes"
         )
-        traits.append(family.traits(key))
-    first = np.array(rows, np.int64)
-    table = np.tile(first, (planes, 1, 1))
-    every = np.zeros((planes, count, TRAITS), np.int64)
-    for plane in range(planes):
-        table[plane, :, START] += plane * size
-        table[plane, :, PREDICTOR] += plane * (first[:, PREDICTOR].max() + 1)
-        references = table[plane, :, REFERENCES:]
-        references[references >= 0] += plane * count
-        for back in range(min(plane, 2)):
-            references[:, PLANE + back] = np.arange(count) + (plane - back - 1) * count
-        flags = [1, plane == 0, plane == 1, plane == 2, 0, 0]
-        every[plane, :, : len(flags) + len(traits[0])] = np.hstack([np.tile(flags, (count, 1)) * 16, traits])
-    nothing = [planes * size + _ZEROS // 2, 1, 1, 2 * PAD + 1, 0, 0, 1, 1, 0, 0, *[-1] * REFERENCE_COUNT]
-    table = np.vstack([table.reshape(planes * count, -1), nothing])
-    references = table[:, REFERENCES:]
-    references[(references < 0) | (table[references, ROWS] * table[references, COLS] == 0)] = planes * count
-    near = np.tile(neighbours, (planes, 1, 1))
-    return TileLayout(family.keys, crops, planes, table, near, every.reshape(-1, TRAITS), planes * size + _ZEROS)
+
+    plane = np.arange(planes)
+    units = np.zeros((len(table), planes), UNIT)
+    units["start"] = (np.cumsum(areas) - areas + pitches + PAD)[:, None] + plane * plane_size
+    units["predictor"], units["plane"] = hierarchy.predictors[:, None] * planes + plane, plane
+    for name, values in {
+        "pitch": pitches,
+        "kind": hierarchy.kinds,
+        **dict(zip(_GEOMETRY, table.T, strict=True)),
+    }.items():
+        units[name] = values[:, None]
+
+    relatives = hierarchy.relatives
+    present = (relatives >= 0) & (rows * cols > 0)[relatives]
+    resampled = present & (
+        (lattices[relatives] != lattices[:, None]).any(axis=2) | (cols[relatives] < cols[:, None] - 1)
+    )
+    references = np.zeros((len(table), planes, RUNNING, 2), np.int64)
+    own = np.arange(units.size).reshape(units.shape)
+    references[:, :, OWN, 0] = own
+    references[:, :, PARENT:PLANE, 0] = np.where(present[:, None], relatives[:, None] * planes + plane[:, None], -1)
+    references[:, :, PARENT:PLANE, 1] = resampled[:, None]
+    for back in (1, 2):
+        references[:, :, PLANE + back - 1, 0] = np.where(plane >= back, own - back, -1)
+    spare = int(np.max(resampled.sum(axis=1) * areas))
+    return TileLayout(hierarchy, crops, planes, planes * plane_size, units.ravel(), references, spare)

@@ -1,112 +1,141 @@
-"""The trained priors: a small network in whole numbers that turns a coefficient's context into log-odds.
+"""The trained priors: a small network in whole numbers that turns the sizes around a coefficient into its distribution.
 
-Inputs and activations carry 7 binary places in int16, weights 10, and sums are int32, so every machine gets the same
-result. The tables for the logarithm and the logistic function are stored with the weights for the same reason.
+It sees only earlier rows and other bands, so it takes the 16 columns of a block at once. What the coefficients just to
+the left say is added later, with weights that are among the network's outputs.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, inlined, load, store
-from subband.pipeline.coding.v2.entropy.vectors import pair_products, shift_and_clip, store_short
+from subband.filters.kernels.compilation import routine
+from subband.filters.kernels.simd import LANES
+from subband.pipeline.coding.v2.entropy import hierarchy
+from subband.pipeline.coding.v2.entropy.context import FIXED_INPUTS, INPUT_LIST
+from subband.pipeline.coding.v2.entropy.neighbourhoods import FIRST_INPUT
+from subband.pipeline.coding.v2.entropy.state import State
+from subband.pipeline.coding.v2.entropy.vectors import (
+    SUMS,
+    accumulate,
+    blend,
+    clamp,
+    larger,
+    load,
+    pair_up,
+    relative,
+    smaller,
+    spread,
+    start_sums,
+    store,
+    store_sums,
+)
 
-INPUTS, TRAITS, FIRST, SECOND, OUTPUTS = 48, 32, 64, 32, 32
-ACTIVATION_BITS, WEIGHT_BITS, LOGIT_BITS = 7, 10, 8
-LOGIT_LIMIT = 11 << LOGIT_BITS
-LOG_ENTRIES = 1024
+ACTIVATION_BITS, WEIGHT_BITS, OUTPUT_BITS = 8, 12, 12
+TRAITS = 4 + hierarchy.TRAITS
+"""A band's traits in sixteenths: 1, whether the trellis is used, whether coding is lossless, whether it is of the third
+plane or a later one, and those that the hierarchy gives. They set the network's biases."""
 
-PRIORS_FILE = Path(__file__).with_name("priors-1.npz")
-"""Part of format version 1: files that were coded with it need it, unchanged, for ever."""
+NETWORKS = 2 * hierarchy.KINDS
+"""For each kind of band, one for the first plane and one for the others."""
+
+# The network's outputs. Those that have a 1 added are for the second quantiser.
+SCALE, SECOND_SCALE, SHAPE, ZERO_EDGE = range(4)
+BAND_GAIN, LOCAL_GAIN = 5, 6
+FROM_VALUE, FROM_RESIDUAL, FROM_RECENT, FROM_ROW, FROM_PREDICTION = range(7, 12)
+RESTORE_ZERO, RESTORE_MEAN, RESTORE_SIGN = range(12, 15)
+OUTPUTS = 16
+# Two more numbers go with them: the size that the others are relative to, and the shift of the predictor's terms.
+LEVEL, TERM_SHIFT, BLOCK_ROWS = range(OUTPUTS, OUTPUTS + 3)
+
+LEAST_INPUT = -6 << ACTIVATION_BITS
+_LEAST_PAIR = (LEAST_INPUT & 0xFFFF) * 0x10001
+
+PRIORS_FILE = Path(__file__).with_name("priors-2.npz")
+"""Part of format version 2: files that were coded with it need it, unchanged, for ever."""
 
 
 class Priors(NamedTuple):
-    first: np.ndarray
-    second: np.ndarray
-    last: np.ndarray
-    traits: np.ndarray
-    second_bias: np.ndarray
-    last_bias: np.ndarray
-    logarithms: np.ndarray
-    probabilities: np.ndarray
-    costs: np.ndarray
-    """Bits for a 1 at each logit. Only the encoder's choices depend on these floats."""
+    """The networks of one effort, as the kernels take them."""
+
+    weights: np.ndarray
+    trait_weights: np.ndarray
+    tails: np.ndarray
+    widths: tuple[int, int]
 
 
-def _aligned(weights: np.ndarray) -> np.ndarray:
-    """A flat copy that starts on a cache line, so that no load of weights straddles two."""
-    spare = np.empty(weights.size + 32, np.int16)
-    flat = spare[-spare.ctypes.data // 2 % 32 :][: weights.size]
-    flat[:] = weights.ravel()
-    return flat
-
-
-def prepare(stored: Any) -> Priors:
-    """The kernels' form of the stored arrays: for each pair of inputs, the two weights of every output side by side."""
-    layers = (
-        _aligned(stored[name].reshape(-1, 2, stored[name].shape[1]).transpose(0, 2, 1))
-        for name in ("first", "second", "last")
-    )
-    rest = (np.array(stored[name]) for name in Priors._fields[3:-1])
-    return Priors._make([*layers, *rest, -np.log2(stored["probabilities"] / 65536)])
+def prepare(stored: Mapping[str, np.ndarray], effort: int) -> Priors:
+    """Arrange the stored weights, each (NETWORKS, outputs, inputs), by SUMS outputs and then by pairs of inputs."""
+    layers = [stored[f"{name}{effort}"] for name in ("first", "second", "last")]
+    paired = (np.ascontiguousarray(layer, np.int16).view(np.int32) for layer in layers)
+    grouped = (layer.reshape(NETWORKS, -1, SUMS, layer.shape[2]).swapaxes(2, 3) for layer in paired)
+    weights = np.hstack([layer.reshape(NETWORKS, -1) for layer in grouped])
+    traits = np.ascontiguousarray(stored[f"traits{effort}"].swapaxes(1, 2), np.int32)
+    return Priors(weights.ravel(), traits.ravel(), stored["tails"].astype(np.int32).ravel(), layers[1].shape[:0:-1])
 
 
 @cache
-def trained_priors() -> Priors:
+def trained_priors(effort: int) -> Priors:
+    """The shipped priors."""
     with np.load(PRIORS_FILE) as stored:
-        return prepare(stored)
+        return prepare(stored, effort)
 
 
-@inlined
-def _activate(hidden: np.ndarray, offset: int, sums: Any) -> None:
-    store_short(hidden, offset, shift_and_clip(sums, WEIGHT_BITS, 0, 32767))
+@routine
+def set_biases(state: State, tile: Any, unit: Any, number: int) -> None:
+    """Fill `State.biases` for a band."""
+    width = tile.first_width + tile.second_width + OUTPUTS
+    first = (2 * unit.kind + (unit.plane > 0)) * TRAITS * width
+    for at in range(0, width, LANES):
+        total = spread(0)
+        for trait in range(TRAITS):
+            weights = load(state.trait_weights, first + trait * width + at)
+            total = total + weights * state.traits[number * TRAITS + trait]
+        store(state.biases, at, total << ACTIVATION_BITS - 4)
 
 
-@inlined
-def _narrow_layer(weights: np.ndarray, bias: np.ndarray, hidden: np.ndarray, start: int, count: int) -> Any:
-    """A layer of 2·LANES outputs, in four chains of sums so that their latencies overlap."""
-    one, two = load(bias, 0), load(bias, LANES)
-    three = four = filled(bias, 0)
-    for index in range(0, count, 4):
-        row = index * 2 * LANES
-        one = one + pair_products(weights, row, hidden, start + index)
-        two = two + pair_products(weights, row + 2 * LANES, hidden, start + index)
-        three = three + pair_products(weights, row + 4 * LANES, hidden, start + index + 2)
-        four = four + pair_products(weights, row + 6 * LANES, hidden, start + index + 2)
-    return one + three, two + four
+@routine
+def evaluate(state: State, tile: Any, unit: Any, row: int, span: int) -> None:
+    """Fill a span's rows of `State.outputs`. Its inputs are left at the start of `State.activations`."""
+    maps, activations, result = state.maps, state.activations, span * BLOCK_ROWS * LANES
+    first, lanes = state.spans[2 * span], load(state.lists, 0)
+    col = first & -LANES
+    sizes = blend(load(maps, tile.running + col), load(maps, tile.map_size + tile.running + col))
+    level = sizes & 0xFFFF
+    store(state.outputs, result + LEVEL * LANES, level)
+    store(state.outputs, result + TERM_SHIFT * LANES, larger((sizes >> 24) - 7, 0))
+    apart = lanes - (first - col)
+    signalled = clamp(spread(1) - apart * apart, 0, state.spans[2 * span + 1]) << ACTIVATION_BITS + 16
+    store(activations, 0, (smaller(level, 6 << ACTIVATION_BITS) >> 1) + signalled)
+    at_edge = larger(spread(1 - col) - lanes, 0) << ACTIVATION_BITS + 16
+    store(activations, LANES, at_edge + (256 >> smaller(row, 9)))
+    whole_width = pair_up(spread(tile.mean_size) - level, spread(2 * tile.unevenness), LEAST_INPUT)
+    store(activations, 2 * LANES, whole_width)
+    levels = level + (level << 16)
+    for index in range(FIXED_INPUTS, tile.present_inputs):
+        slot = state.lists[INPUT_LIST + index]
+        pairs = load(maps, state.addresses[FIRST_INPUT - FIXED_INPUTS + slot] + col)
+        store(activations, slot * LANES, relative(pairs, levels, _LEAST_PAIR))
 
-
-@inlined
-def evaluate(
-    priors: Priors, bias: np.ndarray, inputs: np.ndarray, groups: np.ndarray, hidden: np.ndarray, outputs: np.ndarray
-) -> None:
-    """Fill `outputs`, with ACTIVATION_BITS + WEIGHT_BITS places. `bias` stands for the band's traits.
-
-    Only the fours of inputs that start at `groups` are read. The others count as zero.
-    """
-    one, two, three, four = load(bias, 0), load(bias, LANES), load(bias, 2 * LANES), load(bias, 3 * LANES)
-    five = six = seven = eight = filled(bias, 0)
-    for group in range(len(groups)):
-        index = groups[group]
-        row = index * FIRST
-        one = one + pair_products(priors.first, row, inputs, index)
-        two = two + pair_products(priors.first, row + 2 * LANES, inputs, index)
-        three = three + pair_products(priors.first, row + 4 * LANES, inputs, index)
-        four = four + pair_products(priors.first, row + 6 * LANES, inputs, index)
-        five = five + pair_products(priors.first, row + 8 * LANES, inputs, index + 2)
-        six = six + pair_products(priors.first, row + 10 * LANES, inputs, index + 2)
-        seven = seven + pair_products(priors.first, row + 12 * LANES, inputs, index + 2)
-        eight = eight + pair_products(priors.first, row + 14 * LANES, inputs, index + 2)
-    one, two, three, four = one + five, two + six, three + seven, four + eight
-    _activate(hidden, 0, one)
-    _activate(hidden, LANES, two)
-    _activate(hidden, 2 * LANES, three)
-    _activate(hidden, 3 * LANES, four)
-    one, two = _narrow_layer(priors.second, priors.second_bias, hidden, 0, FIRST)
-    _activate(hidden, FIRST, one)
-    _activate(hidden, FIRST + LANES, two)
-    one, two = _narrow_layer(priors.last, priors.last_bias, hidden, FIRST, SECOND)
-    store(outputs, 0, one)
-    store(outputs, LANES, two)
+    one, two = tile.first_width, tile.second_width
+    weights = (2 * unit.kind + (unit.plane > 0)) * (tile.inputs * one + (one * two + two * OUTPUTS >> 1))
+    source, pairs_in, count, bias = 0, tile.inputs, tile.present_inputs, 0
+    for layer in range(3):
+        width, target = one if layer == 0 else two if layer == 1 else OUTPUTS, source + pairs_in * LANES
+        for group in range(0, width, SUMS):
+            sums = start_sums(state.biases, bias + group)
+            for index in range(count):
+                slot = index if layer else state.lists[INPUT_LIST + index]
+                sums = accumulate(sums, load(activations, source + slot * LANES), state.weights, weights + slot * SUMS)
+            weights += pairs_in * SUMS
+            if layer == 2:
+                store_sums(state.outputs, result + group * LANES, sums, ACTIVATION_BITS + WEIGHT_BITS - OUTPUT_BITS)
+            else:
+                at = target + (group * LANES >> 1)
+                store(activations, at, pair_up(sums[0] >> WEIGHT_BITS, sums[1] >> WEIGHT_BITS, 0))
+                store(activations, at + LANES, pair_up(sums[2] >> WEIGHT_BITS, sums[3] >> WEIGHT_BITS, 0))
+                store(activations, at + 2 * LANES, pair_up(sums[4] >> WEIGHT_BITS, sums[5] >> WEIGHT_BITS, 0))
+                store(activations, at + 3 * LANES, pair_up(sums[6] >> WEIGHT_BITS, sums[7] >> WEIGHT_BITS, 0))
+        source, pairs_in, count, bias = target, width >> 1, width >> 1, bias + width

@@ -1,85 +1,95 @@
 """A linear prediction of each coefficient from the signed values around it, which learns as the band is coded.
 
-What signs and other colour planes tell differs from bank to bank and from image to image, so no prior could hold it.
-Each weight is the sum of a slow one for the band and a quick local one, which is handed down and across from the
-neighbours and so follows the direction of an edge and the colour of an object.
+What signs and other planes tell differs from bank to bank and from image to image, so no prior could hold it. There are
+two sets of weights. The band's change slowly. The local ones correct them quickly, and are handed down and across from
+the neighbours, so that they follow the direction of an edge and the colour of an object.
 """
+
+from typing import Any
 
 import numpy as np
 
-from subband.filters.kernels.simd import LANES, filled, inlined, load, store
-from subband.pipeline.coding.v2.entropy.context import Context, at, reference
-from subband.pipeline.coding.v2.entropy.layout import PLANE, REFERENCE_COUNT, SIBLING
-from subband.pipeline.coding.v2.entropy.vectors import lane_sum, shift_and_clip
+from subband.filters.kernels.compilation import inlined, routine
+from subband.filters.kernels.simd import LANES
+from subband.pipeline.coding.v2.entropy.context import GROUP_LIST
+from subband.pipeline.coding.v2.entropy.hierarchy import LOWPASS
+from subband.pipeline.coding.v2.entropy.neighbourhoods import TERM_GROUPS
+from subband.pipeline.coding.v2.entropy.range_coder import code_plain
+from subband.pipeline.coding.v2.entropy.state import State
+from subband.pipeline.coding.v2.entropy.vectors import clamp, lane_sum, larger, load, load_windows, spread, store
 
-TERMS = 2 * LANES
-FRACTION = 4
-"""Binary places of a prediction. Weights have 20."""
+TERMS = TERM_GROUPS * LANES
+PREDICTOR_SIZE = TERMS + LANES
+"""A predictor's weights are followed by the number of samples that it has learnt from."""
+
+WEIGHT_PLACES, FRACTION = 20, 4
+"""Binary places of a weight and of a prediction."""
+
+SENT_BITS, SENT_SHIFT = 12, 12
+"""The length of a weight in the stream, and the low bits that it goes without."""
 
 _LARGEST_TERM = 1 << 11
-_LARGEST_WEIGHT = 1 << 22
+_LARGEST = _LARGEST_TERM << FRACTION + 1
+
+# Step sizes, out of 2¹⁶. The band's starts higher, and has half of that lead left after _FIRST_SAMPLES.
+_LOCAL_RATE, _BAND_RATE, _FIRST_LEAD, _FIRST_SAMPLES = 2000, 70, 200, 300
+_LEAST_ENERGY, _ERROR_WEIGHT = 40, 16
+
+
+@routine
+def code_weights(state: State, unit: Any, groups: int) -> None:
+    """Write or read whether a predictor starts from fitted weights, and then those of all its groups but the last."""
+    weights, first, half = state.band_weights, unit.predictor * PREDICTOR_SIZE, 1 << SENT_BITS - 1
+    if code_plain(state.coder, state.stream, weights[first + TERMS] + 0, np.int64(1)):
+        weights[first + TERMS] = _FIRST_SAMPLES << 6
+        for at in range(first, first + (groups - 1) * LANES):
+            sent = code_plain(state.coder, state.stream, (weights[at] >> SENT_SHIFT) + half, np.int64(SENT_BITS))
+            weights[at] = sent - half << SENT_SHIFT
 
 
 @inlined
-def predict(
-    context: Context,
-    near: np.ndarray,
-    terms: np.ndarray,
-    weights: np.ndarray,
-    local: np.ndarray,
-    here: int,
-    col: int,
-    shift: int,
-) -> int:
-    """The predicted value over 2^shift. `terms` and `local` start the band as zeros, and keep what `learn` needs.
-
-    `local` holds the local weights in hand, then a row of them with a spare column at each end.
-    """
-    signed = context.signed
-    for index in range(8):
-        terms[index] = at(signed, here + near[index])
-    # A real reference lies earlier in the buffer, and the stand-in for a missing one at its end.
-    for sibling in range(2):
-        there, first = reference(context, col, SIBLING + sibling), 8 + 9 * sibling
-        if there < here:
-            pitch = context.bases[REFERENCE_COUNT + SIBLING + sibling]
-            for index in range(3):
-                terms[first + index] = at(signed, there + index - 1)
-            for index in range(2):
-                terms[first + 3 + index] = at(signed, there - pitch + index)
-                terms[first + 5 + index] = at(signed, there + pitch - index)
-            if sibling == 0:
-                terms[15], terms[16] = at(signed, there - pitch - 1), at(signed, there + pitch + 1)
-    for back in range(2):
-        there, first = reference(context, col, PLANE + back), 24 + 4 * back
-        if there < here:
-            terms[first] = at(signed, there)
-            for index in range(3):
-                terms[first + 1 + index] = at(signed, there + near[index])
-    total, half = filled(terms, 0), filled(terms, 1 << shift >> 1)
-    for start in (0, LANES):
-        scaled = shift_and_clip(load(terms, start) + half, shift, -_LARGEST_TERM, _LARGEST_TERM)
-        store(terms, start, scaled)
-        slot = (col + 2) * TERMS + start
-        left, above, ahead = load(local, slot - TERMS), load(local, slot), load(local, slot + TERMS)
-        mixed = (left + above) * filled(terms, 3) + ahead * filled(terms, 2)
-        nearby = shift_and_clip(mixed * filled(terms, 31), 8, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
-        store(local, start, nearby)
-        total = total + scaled * shift_and_clip(load(weights, start) + nearby, 6, -1 << 16, 1 << 16)
-    return (lane_sum(total) + (1 << 13 - FRACTION)) >> 14 - FRACTION
+def predict(state: State, unit: Any, groups: int, col: int, shift: int) -> tuple[int, int, int]:
+    """The band's prediction and the local correction to it, both over 2^shift, and the energy of the terms."""
+    maps, local, half = state.maps, state.local_weights, 1 << shift >> 1
+    band_total = local_total = energy = spread(0)
+    first, stride = unit.predictor * PREDICTOR_SIZE, groups * LANES
+    rates, fading = (TERMS, 8) if unit.kind == LOWPASS else (0, 5)
+    for index in range(groups):
+        group, at = state.lists[GROUP_LIST + index], index * LANES
+        centre = maps[state.addresses[5 * group + 4] + col] - half
+        terms = load_windows(maps, state.addresses, 5 * group, col) - centre
+        terms = terms >> shift
+        # A smooth image's terms can be far larger than their sum, which stays right even if the products wrap.
+        band_total = band_total + terms * (load(state.band_weights, first + at) >> 6)
+        terms = clamp(terms, -_LARGEST_TERM, _LARGEST_TERM)
+        steps = terms * load(state.rates, rates + group * LANES)
+        # The row of local weights holds this row's up to the column in hand, and from there on the row above's.
+        north = (col + 1) * stride + at
+        mixed = (load(local, north - stride) + load(local, north)) * 3 + (load(local, north + stride) << 1) >> 3
+        mixed = mixed - (mixed >> fading)
+        store(state.terms, 2 * at, steps)
+        store(state.terms, 2 * at + LANES, mixed)
+        local_total = local_total + terms * (mixed >> 6)
+        energy = energy + terms * steps
+    down = WEIGHT_PLACES - 6 - FRACTION
+    band = clamp(lane_sum(band_total) + (1 << down - 1) >> down, -_LARGEST, _LARGEST)
+    correction = clamp(lane_sum(local_total) + (1 << down - 1) >> down, -_LARGEST, _LARGEST)
+    return band, correction, larger(lane_sum(energy), 0)
 
 
 @inlined
-def learn(terms: np.ndarray, weights: np.ndarray, local: np.ndarray, col: int, error: int) -> None:
-    """A normalised least-mean-squares step. That of the band's weights shrinks as `weights[TERMS]` counts up."""
-    one, two = load(terms, 0), load(terms, LANES)
-    error = min(max(error, -_LARGEST_TERM << FRACTION), _LARGEST_TERM << FRACTION)
-    gain = (error << 20) // (lane_sum(one * one + two * two) + (error * error >> 2 * FRACTION - 2) + 5)
-    weights[TERMS] += error != 0
-    rate = 100 + 30_000 // (300 + weights[TERMS])
-    slow, quick, half = filled(terms, gain * rate >> 8), filled(terms, gain * 2500 >> 8), filled(terms, 128)
-    for start, scaled in ((0, one), (LANES, two)):
-        change = shift_and_clip(slow * scaled + half, 8, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
-        store(weights, start, shift_and_clip(load(weights, start) + change, 0, -_LARGEST_WEIGHT, _LARGEST_WEIGHT))
-        change = shift_and_clip(quick * scaled + half, 8, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
-        store(local, (col + 2) * TERMS + start, load(local, start) + change)
+def learn(state: State, unit: Any, groups: int, col: int, error: int, correction: int, energy: int) -> None:
+    """A normalised least-mean-squares step for each set of weights. `error` is that of the band's prediction."""
+    weights, first = state.band_weights, unit.predictor * PREDICTOR_SIZE
+    error = clamp(error, -_LARGEST, _LARGEST)
+    left = error - correction
+    inverse = np.int64(np.uint64(1 << 44) // np.uint64(energy + (left * left * _ERROR_WEIGHT >> 8) + _LEAST_ENERGY))
+    seen = weights[first + TERMS] = weights[first + TERMS] + (error != 0)
+    rate = _BAND_RATE + np.int64(np.uint64(_FIRST_LEAD * _FIRST_SAMPLES) // np.uint64(seen + _FIRST_SAMPLES))
+    slow = (error * inverse >> 12) * rate + (1 << 15) >> 16
+    quick = (left * inverse >> 12) * _LOCAL_RATE + (1 << 15) >> 16
+    for at in range(0, groups * LANES, LANES):
+        steps = load(state.terms, 2 * at)
+        store(weights, first + at, load(weights, first + at) + (steps * slow + 2048 >> 12))
+        local = load(state.terms, 2 * at + LANES) + (steps * quick + 2048 >> 12)
+        store(state.local_weights, (col + 1) * groups * LANES + at, local)

@@ -6,15 +6,17 @@ state picks the quantiser, and the parity of each index moves the state, as in U
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from subband.filters.kernels.simd import inlined, routine, shuffle
+from subband.filters.kernels.compilation import inlined, routine
+from subband.filters.kernels.simd import shuffle
+from subband.pipeline.coding.v2.entropy.state import State
+from subband.pipeline.coding.v2.entropy.vectors import clamp
 
-STATES = 32
-_FEEDBACK, _INPUT = 0o45 >> 1, 0o10 >> 1
+STATES = 64
+_FEEDBACK, _INPUT = 0o103 >> 1, 0o24 >> 1
 
 
 @inlined
@@ -24,13 +26,13 @@ def next_state(state: int, index: int) -> int:
 
 @inlined
 def _previous_state(state: int, parity: int) -> int:
-    quantiser = 2 * state // STATES
+    quantiser = 1 if 2 * state >= STATES else 0
     return 2 * (state ^ (_FEEDBACK * quantiser) ^ (_INPUT * parity)) + quantiser
 
 
 @inlined
 def value_of(index: int, quantiser: int) -> int:
-    return 2 * index - quantiser * (int(index > 0) - int(index < 0))
+    return 2 * index - quantiser * clamp(index, -1, 1)
 
 
 @intrinsic
@@ -38,12 +40,11 @@ def _advance(_: Any, totals: Any, costs: Any, offset: Any) -> Any:
     """One step of all the states at once. Returns, as a bit for each state, the parity of the branch that it kept."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def pointer(kind: Any, array: Any, index: Any, lanes: int) -> Any:
-            data = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
-            return builder.bitcast(data, ir.VectorType(ir.FloatType(), lanes).as_pointer())
+        def lanes(pointer: Any, count: int) -> Any:
+            return builder.bitcast(pointer, ir.VectorType(ir.FloatType(), count).as_pointer())
 
-        place = pointer(totals, args[0], args[2].type(0), STATES)
-        before, four = builder.load(place, align=1), builder.load(pointer(costs, args[1], args[2], 4), align=1)
+        place = lanes(args[0], STATES)
+        before, four = builder.load(place, align=1), builder.load(lanes(builder.gep(args[1], [args[2]]), 4), align=1)
         even, odd = (
             builder.fadd(
                 shuffle(builder, before, before, [_previous_state(state, parity) for state in range(STATES)]),
@@ -53,24 +54,26 @@ def _advance(_: Any, totals: Any, costs: Any, offset: Any) -> Any:
         )
         is_odd = builder.fcmp_ordered("<", odd, even)
         builder.store(builder.select(is_odd, odd, even), place, align=1)
-        return builder.zext(builder.bitcast(is_odd, ir.IntType(STATES)), ir.IntType(64))
+        return builder.bitcast(is_odd, ir.IntType(STATES))
 
     return types.int64(totals, costs, types.intp), build
 
 
 @routine
-def best_path(
-    state: int, count: int, costs: np.ndarray, options: np.ndarray, totals: np.ndarray, out: np.ndarray
-) -> None:
-    """Viterbi's search from `state`. `options[n, 2·quantiser + parity]` is an index and `costs` what it would cost."""
+def best_path(state: State, node: int, count: int) -> None:
+    """Viterbi's search from the trellis state `node`, into `State.chosen`.
+
+    `State.options[4·n + 2·quantiser + parity]` is an index for the n-th coefficient, and `State.costs` what it costs.
+    """
+    totals, chosen = state.totals, state.chosen
     for other in range(STATES):
-        totals[other] = 0 if other == state else 1e30
+        totals[other] = 0.0 if other == node else 1e30
     for n in range(count):
-        out[n] = _advance(totals, costs, 4 * n)
+        chosen[n] = _advance(totals, state.costs, 4 * n)
     for other in range(STATES):
-        if totals[other] < totals[state]:
-            state = other
+        if totals[other] < totals[node]:
+            node = other
     for n in range(count - 1, -1, -1):
-        parity = out[n] >> state & 1
-        state = _previous_state(state, parity)
-        out[n] = options[n, 2 * (state & 1) + parity]
+        parity = chosen[n] >> node & 1
+        node = _previous_state(node, parity)
+        chosen[n] = state.options[4 * n + 2 * (node & 1) + parity]
