@@ -18,8 +18,11 @@ from subband.pipeline.transform.multilevel import decompose
 RIVAL_BANKS = ("allpass", "pfb", "pfb8", "pfb16", "qqmf", "cdf53")
 """What `auto` weighs against cdf97."""
 
-STEP_FACTORS = (1.15, 1 / 1.15)
+STEP_FACTORS = (1.22, 1 / 1.22)
 """Under an error bound, `auto` also tries the expected step times these."""
+
+# Fitted to seismic sections, fields and micrographs, at bounds of 1/30 to 1/1000 of their range.
+_DENSE_STEP, _DENSE_SHARE = 2.8, 0.4
 
 _TRIAL_SIDE = 768
 _FINALISTS = 2
@@ -56,7 +59,9 @@ def finest_code(header: Header) -> int:
 
 def bounded_step(estimate: Estimate, tolerance: float) -> float:
     """The step at which the coefficients and the corrections together are expected to take least."""
-    return 1.8 * tolerance
+    # Where few coefficients take bits, most samples are well within the bound, and a coarser step needs few corrections.
+    sparseness = _DENSE_SHARE / max(estimate.coded_share(2 * tolerance), 0.02)
+    return _DENSE_STEP * tolerance * max(sparseness, 1) ** 0.27
 
 
 def cost(draft: Draft) -> float:
