@@ -62,7 +62,7 @@ class ProgrammedBank(SeparableBank, StreamedBank):
 
     exact_at_edges = True
     any_size = True
-    best_window = (2048, 768)
+    best_window = (2048, 2048)
 
     @abstractmethod
     def program(self, length: int) -> LiftingSchedule:
