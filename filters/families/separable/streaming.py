@@ -43,15 +43,14 @@ class _Buffers:
     def slot(self, rows: Pair) -> int:
         return self.ring + rows[0] % self.slots * self.pitch
 
-    def _ahead(self) -> Pair:
-        return _PREFETCHED_ROWS, 0
-
     def window(self, inward: bool, rows: Pair) -> Transfer:
-        return Transfer(inward, *rows, 0, self.across.length, 0, self.pitch, 0, 1, 1, *self._ahead())
+        return Transfer(inward, *rows, 0, self.across.length, 0, self.pitch, 0, 1, 1, _PREFETCHED_ROWS, 0)
 
     def bands(self, inward: bool, rows: Pair) -> Transfer:
         start = self.slot(rows)
-        return Transfer(inward, *rows, 0, self.half, start, self.pitch, self.half, 2, self.channels, *self._ahead())
+        return Transfer(
+            inward, *rows, 0, self.half, start, self.pitch, self.half, 2, self.channels, _PREFETCHED_ROWS, 0
+        )
 
     def along_rows(self, rows: Pair) -> Lifting:
         first = len(self.down.places)
