@@ -27,12 +27,7 @@ _Indices = Sequence[np.ndarray]
 
 def _lowpass(plan: Plan, reduce: int) -> Path:
     """The node that is left of the image without its `reduce` finest levels."""
-    path: Path = ()
-    for level in range(1, whole_number("reduce", reduce, 0, plan.levels) + 1):
-        split = plan.scheme.level(level)
-        while split is not None:
-            path, split = (*path, 0), split.splits.get(0)
-    return path
+    return plan.lowpass(whole_number("reduce", reduce, 0, plan.levels))
 
 
 def reduced_shape(plan: Plan, reduce: int) -> Pair:
