@@ -16,7 +16,7 @@ from subband.pipeline.fitting.structures import Structure, build, describe
 from subband.pipeline.fitting.targets import Target
 from subband.pipeline.fitting.trials import Candidate, fitted_change, margin
 
-_FINALISTS = 5
+_FINALISTS = 9
 _RUNNERS_UP = 2
 _EVALUATIONS = 14
 
@@ -76,8 +76,8 @@ class AutoFitter(Fitter):
                 continue
             # The first level decides most, unless it is cdf97's.
             main = next(part for part in parts if part.label != "cdf97")
-            size = (main.split.band_count.bit_length() - 1) // 2
-            kinds.setdefault((parts[0].family, main.family, size, bool(main.split.splits)), structure)
+            size = main.split.band_count.bit_length()
+            kinds.setdefault((parts[0].family, main.family, size, bool(main.split.splits), len(parts) > 1), structure)
         ranked = list(kinds.values())
         near = [each for each in ranked if changes[each] < changes[ranked[0]] + _ESTIMATE_ERROR][: _FINALISTS - 1]
         # The user will want to know what the best of another family does, however far behind it is.

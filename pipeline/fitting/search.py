@@ -23,6 +23,8 @@ _MOST_NEIGHBOURS = 20
 _KEPT_PARTS = 5
 # A structure this many per cent behind the best so far is not worth building on.
 _HOPELESS = 8.0
+# The estimate knows each band's variances, which the coder has to learn.
+_BITS_PER_BAND = 4.0
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ class Search:
             bands = decompose(image, scheme)
             costs, key = band_costs(bands, 1.0, smooth_lowpass=predicted), (bands.levels, 0)
             lowpass += weight * costs.pop(key)
-            highpass += weight * sum(costs.values())
+            highpass += weight * (sum(costs.values()) + _BITS_PER_BAND * len(costs))
             rest.append(bands[key] * math.sqrt(synthesis_gains(bands.plan)[key]))
         return _Split(highpass, lowpass, rest)
 
