@@ -22,7 +22,8 @@ from subband.pipeline.coding.v2.entropy.range_coder import (
     code_golomb,
     code_plain,
 )
-from subband.pipeline.coding.v2.entropy.vectors import Pointer, clamp, lane_max, load, logarithm, pointers, store
+from subband.pipeline.coding.v2.entropy.pointers import Pointer, Pointers
+from subband.pipeline.coding.v2.entropy.vectors import clamp, lane_max, load, logarithm, store
 
 _CERTAIN = 1 << 32
 _LONGEST_MEMORY = 1 << 13
@@ -70,9 +71,9 @@ def _code_correction(arrays: _Arrays, value: int, lean: int) -> int:
 
 
 @bare_kernel
-def _code_corrections(held: _Arrays, rows: int, cols: int) -> None:
+def _code_corrections(arrays: _Arrays, rows: int, cols: int) -> None:
     """`rows` holds _BUMP, then three rows with margins: the density, and the signs of two rows that take turns."""
-    arrays, pitch = pointers(held), cols + 2 * _MARGIN
+    pitch = cols + 2 * _MARGIN
     lines, density = arrays.rows, 2 * LANES + _MARGIN
     for row in range(rows):
         if arrays.coder[POSITION] > arrays.coder[LENGTH]:
@@ -106,9 +107,8 @@ def _code_corrections(held: _Arrays, rows: int, cols: int) -> None:
 
 
 @bare_kernel
-def _code_mask(held: _Arrays, planes: int, rows: int, cols: int) -> None:
+def _code_mask(arrays: _Arrays, planes: int, rows: int, cols: int) -> None:
     """The context of a sample is ten of its neighbours, as in JBIG, and the same place in the plane before."""
-    arrays = pointers(held)
     values = arrays.values
     for row in range(planes * rows):
         if arrays.coder[POSITION] > arrays.coder[LENGTH]:
@@ -136,12 +136,12 @@ def _first_chances() -> np.ndarray:
 def _corrections(coder: np.ndarray, stream: np.ndarray, values: np.ndarray) -> None:
     planes, rows, cols = values.shape
     lines = np.concatenate([_BUMP, np.zeros(3 * (cols + 2 * _MARGIN), np.int32)])
-    _code_corrections(_Arrays(coder, stream, values.ravel(), _first_chances().ravel(), lines), planes * rows, cols)
+    _code_corrections(Pointers(_Arrays(coder, stream, values.ravel(), _first_chances().ravel(), lines)), planes * rows, cols)
 
 
 def _mask(coder: np.ndarray, stream: np.ndarray, values: np.ndarray) -> None:
     chances = np.tile(np.array([_CERTAIN // 2, 2], np.int64), _MASK_CONTEXTS)
-    _code_mask(_Arrays(coder, stream, values.ravel(), chances, np.zeros(0, np.int32)), *values.shape)
+    _code_mask(Pointers(_Arrays(coder, stream, values.ravel(), chances, np.zeros(0, np.int32))), *values.shape)
 
 
 def _encode(code: Callable[..., None], values: np.ndarray, most_bytes: int) -> bytes:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from subband.filters.kernels.compilation import inlined, routine
-from subband.pipeline.coding.v2.entropy.vectors import Pointer, smaller
+from subband.pipeline.coding.v2.entropy.pointers import Pointer
+from subband.pipeline.coding.v2.entropy.vectors import smaller
 
 # The coder's state is an int64 array. When decoding, LOW holds the stream's value less the interval's lower end.
 LOW, RANGE, POSITION, LENGTH, DECODING = range(5)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subband.pipeline.coding.v2.entropy.vectors import Pointer
+from subband.pipeline.coding.v2.entropy.pointers import Pointer
 
 _WHOLE = ["trellis", "lossless", "map_size", "running", "resampled", "row_size"]
 _WHOLE += ["inputs", "first_width", "second_width", "skipping_odds", "scale_rate", "edge_rate"]
@@ -17,7 +17,7 @@ TILE = np.dtype(
 
 
 class State(NamedTuple):
-    """Arrays, which a kernel turns into pointers. No index into them depends on the stream without being clamped."""
+    """Arrays, which a kernel takes as `Pointers`. No index into them depends on the stream without being clamped."""
 
     coder: Pointer
     stream: Pointer

@@ -13,18 +13,17 @@ from subband.pipeline.coding.v2.entropy.distribution import Distribution, code_i
 from subband.pipeline.coding.v2.entropy.hierarchy import LOWPASS
 from subband.pipeline.coding.v2.entropy.neighbourhoods import RESIDUALS, VALUES
 from subband.pipeline.coding.v2.entropy.network import BLOCK_ROWS, evaluate, set_biases
+from subband.pipeline.coding.v2.entropy.pointers import Pointer
 from subband.pipeline.coding.v2.entropy.prediction import FRACTION, code_weights, learn, predict
 from subband.pipeline.coding.v2.entropy.range_coder import DECODING, LENGTH, POSITION, PRECISION, RANGE
 from subband.pipeline.coding.v2.entropy.skipping import choose_spans, count_blocks
 from subband.pipeline.coding.v2.entropy.state import State
 from subband.pipeline.coding.v2.entropy.trellis import best_path, next_state, value_of
 from subband.pipeline.coding.v2.entropy.vectors import (
-    Pointer,
     append,
     clamp,
     larger,
     logarithm,
-    pointers,
     smaller,
     store,
 )
@@ -197,13 +196,12 @@ def _record_inputs(state: State, tile: Any, start: int, samples: Any) -> None:
 
 
 @bare_kernel
-def code_units(arrays: State, tiles: np.ndarray, units: np.ndarray, first: int, last: int, samples: Any) -> None:
+def code_units(state: State, tiles: np.ndarray, units: np.ndarray, first: int, last: int, samples: Any) -> None:
     """Encode or decode `units[first:last]`. A decoder stops early once its stream has run out.
 
     `samples` is None except in training. Numba then compiles nothing for it.
     """
-    state, tile = pointers(arrays), tiles[0]
-    coder = state.coder
+    tile, coder = tiles[0], state.coder
     for number in range(first, last):
         unit = units[number]
         begin_band(state, tile, units, number)

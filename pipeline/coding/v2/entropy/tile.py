@@ -14,6 +14,7 @@ from subband.pipeline.coding.v2.entropy.layout import PAD, REFERENCES, TileLayou
 from subband.pipeline.coding.v2.entropy.least_squares import fit_predictors
 from subband.pipeline.coding.v2.entropy.neighbourhoods import ENTRIES, INPUTS, MAPS, RATES
 from subband.pipeline.coding.v2.entropy.network import BLOCK_ROWS, OUTPUTS, TRAITS, Priors, trained_priors
+from subband.pipeline.coding.v2.entropy.pointers import Pointers
 from subband.pipeline.coding.v2.entropy.prediction import PREDICTOR_SIZE, TERMS
 from subband.pipeline.coding.v2.entropy.skipping import CLASSES, SKIPPING_ODDS
 from subband.pipeline.coding.v2.entropy.state import TILE, State
@@ -150,7 +151,7 @@ def encode_tile(
     for end in settings.layer_ends:
         coder, last = range_coder.start(stream, False), end * layout.planes
         layer = state._replace(coder=coder, stream=stream, coefficients=coefficients)
-        code_units(layer, tile, layout.units, first, last, samples)
+        code_units(Pointers(layer), tile, layout.units, first, last, samples)
         streams.append(range_coder.finish(coder, stream))
         bits[first:last] = np.diff(state.positions[first:last], prepend=0)
         first = last
@@ -167,7 +168,7 @@ def decode_tile(layout: TileLayout, streams: Sequence[bytes], settings: TileSett
     for data, end in zip(streams, settings.layer_ends, strict=False):
         stream, last = np.frombuffer(data, np.uint8).copy(), min(end, len(layout.keys)) * layout.planes
         coder = range_coder.start(stream, True)
-        code_units(state._replace(coder=coder, stream=stream), tile, layout.units, first, last, None)
+        code_units(Pointers(state._replace(coder=coder, stream=stream)), tile, layout.units, first, last, None)
         range_coder.check_used_up(coder, stream)
         first = max(first, last)
     return state.restored

@@ -1,4 +1,4 @@
-"""Pointers and whole-number vectors for the coder's kernels. Nothing here checks bounds, and all wraps on overflow.
+"""Whole-number vectors for the coder's kernels. Nothing here checks bounds, and all of it wraps on overflow.
 
 A vector has 16 lanes of 32 bits. Some operations take each lane as a *pair* of 16-bit numbers, the low half first.
 LLVM maps them to whatever the processor has, with the same results on all.
@@ -13,9 +13,6 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from subband.filters.kernels.simd import LANES, broadcast, shuffle
-
-Pointer = Any
-"""An array in Python, and the address of its first element in a kernel."""
 
 SUMS = 8
 """The outputs of a layer that are summed at once, which is enough to hide the latency of each sum."""
@@ -82,19 +79,6 @@ for _pair in zip(
     strict=True,
 ):
     _define(*_pair)
-
-
-@intrinsic
-def pointers(_: Any, arrays: Any) -> Any:
-    """A named tuple of arrays as one of pointers, which Numba compiles much sooner and indexes with no checks."""
-    result = types.NamedTuple([types.CPointer(array.dtype) for array in arrays], arrays.instance_class)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        fields = ((kind, builder.extract_value(values[0], index)) for index, kind in enumerate(arrays))
-        data = [context.make_array(kind)(context, builder, value).data for kind, value in fields]
-        return context.make_tuple(builder, result, data)
-
-    return result(arrays), emit
 
 
 @intrinsic

@@ -117,7 +117,7 @@ PLAIN = {
         for each in (store, append, larger, smaller, clamp, logarithm, blend, store_sums, accumulate)
     },
     "_advance": advance,
-    "pointers": lambda arrays: type(arrays)(*map(Checked, arrays)),
+    "Pointers": lambda arrays: type(arrays)(*map(Checked, arrays)),
     "spread": Lanes,
     "load": lambda pointer, offset: Lanes(pointer.run(offset)),
     "load_windows": lambda pointer, starts, first, offset: Lanes(
