@@ -12,6 +12,7 @@ import numpy as np
 from subband.filters.kernels.compilation import bare_kernel, inlined, routine
 from subband.filters.kernels.simd import LANES
 from subband.pipeline.coding.v2.entropy import range_coder
+from subband.pipeline.coding.v2.entropy.pointers import Pointer, Pointers
 from subband.pipeline.coding.v2.entropy.range_coder import (
     DECODING,
     LENGTH,
@@ -22,7 +23,6 @@ from subband.pipeline.coding.v2.entropy.range_coder import (
     code_golomb,
     code_plain,
 )
-from subband.pipeline.coding.v2.entropy.pointers import Pointer, Pointers
 from subband.pipeline.coding.v2.entropy.vectors import clamp, lane_max, load, logarithm, store
 
 _CERTAIN = 1 << 32
@@ -136,7 +136,9 @@ def _first_chances() -> np.ndarray:
 def _corrections(coder: np.ndarray, stream: np.ndarray, values: np.ndarray) -> None:
     planes, rows, cols = values.shape
     lines = np.concatenate([_BUMP, np.zeros(3 * (cols + 2 * _MARGIN), np.int32)])
-    _code_corrections(Pointers(_Arrays(coder, stream, values.ravel(), _first_chances().ravel(), lines)), planes * rows, cols)
+    _code_corrections(
+        Pointers(_Arrays(coder, stream, values.ravel(), _first_chances().ravel(), lines)), planes * rows, cols
+    )
 
 
 def _mask(coder: np.ndarray, stream: np.ndarray, values: np.ndarray) -> None:
