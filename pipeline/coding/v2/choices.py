@@ -59,7 +59,7 @@ def finest_code(header: Header) -> int:
 
 def bounded_step(estimate: Estimate, tolerance: float) -> float:
     """The step at which the coefficients and the corrections together are expected to take least."""
-    # Where few coefficients take bits, most samples are well within the bound, and a coarser step needs few corrections.
+    # Where few coefficients take bits, most samples are well within the bound, so a coarser step costs little.
     sparseness = _DENSE_SHARE / max(estimate.coded_share(2 * tolerance), 0.02)
     return _DENSE_STEP * tolerance * max(sparseness, 1) ** 0.27
 

@@ -107,7 +107,8 @@ def _finish_tile(
 
             corrections = decode_corrections(part, (shape[2], shape[0], shape[1])).transpose(1, 2, 0)
             with np.errstate(all="ignore"):
-                values = values + corrections[place] * header.correction_spacing
+                corrected = corrections[place] * header.correction_spacing
+                values = np.add(values, corrected, out=corrected)
         samples = to_samples(sample_map, values, header.value_range, dtype)
     if exact is None:
         return Finished(window.wanted, samples, None)

@@ -30,7 +30,10 @@ class Affine:
         return values if self.spacing == 1 else np.divide(values, self.spacing, out=values)
 
     def samples(self, values: np.ndarray) -> np.ndarray:
-        return (values if self.spacing == 1 else values * self.spacing) + self.origin
+        if self.spacing == 1:
+            return values + self.origin
+        scaled = values * self.spacing
+        return np.add(scaled, self.origin, out=scaled)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from subband.pipeline.coding.v2.exact_samples import is_ordinary
 from subband.pipeline.coding.v2.header import high_bits
@@ -16,7 +17,7 @@ from subband.pipeline.transform.stage import Sliceable, slices
 
 # Up to this many of the highest and of the lowest values are outliers, if they lie this many spans from the rest.
 _MOST_OUTLIERS, _OUTLIER_GAP = 256, 64
-_SAMPLED_TILES, _SAMPLED = 64, 1 << 14
+_SAMPLED_TILES, _SAMPLED, _FITTED = 64, 1 << 14, 1 << 11
 _HIGH_BITS = 24
 
 
@@ -54,12 +55,12 @@ def _without_outliers(ends: np.ndarray) -> ValueRange:
     return ends[low].item() + 0, ends[-1 - high].item() + 0
 
 
-def _row_pairs(block: np.ndarray, count: int) -> np.ndarray:
-    """About `count` samples in evenly spread rows, under the rows before them, as (2, rows, cols, planes)."""
-    rows = np.arange(min(1, len(block) - 1), len(block), block.size // count | 1)
-    pairs = block[np.stack([np.maximum(rows - 1, 0), rows])]
+def _sampled_rows(block: np.ndarray, count: int) -> np.ndarray:
+    """About `count` samples in evenly spread rows, under the two rows before them, as (3, rows, cols, planes)."""
+    rows = np.arange(min(2, len(block) - 1), len(block), block.size // count | 1)
+    triples = block[np.maximum(rows - [[2], [1], [0]], 0)]
     with np.errstate(invalid="ignore"):
-        return np.ma.filled(pairs.astype(float), np.nan)
+        return np.ma.filled(triples.astype(float), np.nan)
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Survey:
     gap: float
     """The usual distance between neighbouring values."""
     rough_bits: float
-    """The mean logarithm of the residual of a plain predictor, in units of `gap`."""
+    """The mean logarithm of the residual of a simple predictor, in units of `gap`."""
     unpredicted: float
     """The share of the samples that do not follow exactly from their neighbours. It is small in a drawing."""
 
@@ -87,10 +88,10 @@ class Survey:
                 lowest, highest = min(lowest, known.min().item()), max(highest, known.max().item())
                 count += known.size
             if index % -(-tiles // _SAMPLED_TILES) == 0:
-                sampled.append(_row_pairs(block, _SAMPLED // min(tiles, _SAMPLED_TILES)))
+                sampled.append(_sampled_rows(block, _SAMPLED // min(tiles, _SAMPLED_TILES)))
         # Adding 0 turns a negative zero into a plain one.
         value_range = full_range = (lowest + 0, highest + 0) if count else (0, 0)
-        distinct = np.unique(np.concatenate([_finite(pairs[1]).ravel() for pairs in sampled]))
+        distinct = np.unique(np.concatenate([_finite(triples[2]).ravel() for triples in sampled]))
         if count and dtype.itemsize > 2 and _may_have_outliers(distinct, full_range):
             ends = np.zeros(0, dtype)
             for block in _blocks(pixels, tiling):
@@ -107,19 +108,41 @@ def _may_have_outliers(distinct: np.ndarray, full_range: ValueRange) -> bool:
     return bool((full_range[1] / 2 - full_range[0] / 2) / _OUTLIER_GAP > inner)
 
 
+def _plain_residuals(triples: np.ndarray) -> np.ndarray:
+    own = np.diff(triples[2] - triples[1], axis=1)
+    # Prediction from the plane before may do better.
+    own[..., 1:] = np.minimum(abs(own[..., 1:]), abs(np.diff(own, axis=2)))
+    return abs(own[np.isfinite(own)])
+
+
+def _fitted_residuals(sampled: list[np.ndarray]) -> np.ndarray:
+    """Of the best linear predictor, which follows stripes and waves as the coder's own does."""
+    wide = [triples for triples in sampled if triples.shape[2] >= 5]
+    stride = sum(triples[0].size for triples in wide) // _FITTED | 1
+    # A sample's twelve neighbours come before it in its window.
+    windows = (sliding_window_view(triples, (3, 5), (0, 2))[0, :, ::stride].reshape(-1, 15) for triples in wide)
+    samples = np.concatenate([np.zeros((0, 15)), *windows])[:, :13]
+    samples = samples - samples[:, 11:12]
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    if not (scale := abs(samples).max(initial=0)):
+        return np.zeros(0)
+    neighbours, own = samples[:, :11] / scale, samples[:, 12] / scale
+    weights = np.linalg.lstsq(neighbours.T @ neighbours, own @ neighbours, rcond=None)[0]
+    residuals: np.ndarray = abs(own - neighbours @ weights) * scale
+    return residuals
+
+
 def _texture(sampled: list[np.ndarray], distinct: np.ndarray, value_range: ValueRange) -> tuple[float, float, float]:
-    residuals = []
     with np.errstate(all="ignore"):
-        for pairs in sampled:
-            own = np.diff(np.diff(np.where(is_ordinary(pairs, value_range), pairs, np.nan), axis=0)[0], axis=1)
-            # Prediction from the plane before may do better.
-            own[..., 1:] = np.minimum(abs(own[..., 1:]), abs(np.diff(own, axis=2)))
-            residuals.append(abs(own[np.isfinite(own)]))
-        gaps, residual = np.diff(distinct[is_ordinary(distinct, value_range)]), np.concatenate(residuals)
-        if not (len(gaps) and len(residual)):
+        sampled = [np.where(is_ordinary(triples, value_range), triples, np.nan) for triples in sampled]
+        gaps = np.diff(distinct[is_ordinary(distinct, value_range)])
+        plain = np.concatenate([_plain_residuals(triples) for triples in sampled])
+        if not (len(gaps) and len(plain)):
             return 0.0, 0.0, 0.0
         gap = float(np.partition(gaps, len(gaps) // 2)[len(gaps) // 2])
-        return gap, float(np.log2(1 + residual / gap).mean()), float(np.mean(residual > gap / 2))
+        residuals = [each / gap for each in (plain, _fitted_residuals(sampled)) if len(each)]
+        bits = min(float(np.log2(1 + each).mean()) for each in residuals)
+        return gap, bits, min(float(np.mean(each > 0.5)) for each in residuals)
 
 
 def _lowest_bit(samples: np.ndarray) -> float:

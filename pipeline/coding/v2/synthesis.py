@@ -79,6 +79,8 @@ def synthesise(
         for _, patches in workspace.map(_block_patches, calls):
             for key, (crop, patch) in patches:
                 bands[key][slices(crop)] = patch
+    elif header.tiling.tile_count == 1:
+        bands = Bands(plan, axes, {key: band for key, (_, band) in tile_patches(header, 0, planes, tiles[0]).items()})
     else:
         whole = window is None or reduce > header.levels
         mosaics = _mosaics(header, planes, tiles)

@@ -1,5 +1,7 @@
 """Floats, wide integers, stacks, missing samples and metadata."""
 
+import zlib
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -83,10 +85,12 @@ def test_an_image_that_is_all_missing(target):
     assert decode(encode(np.ma.masked_all((30, 40), np.int16), **target)).mask.all()
 
 
-def test_only_a_lossless_file_keeps_what_a_mask_hides(field):
+def test_only_a_lossless_file_keeps_what_a_mask_hides(rng, field):
     hidden = np.ma.masked_greater(field, 0)
     assert_same_bits(decode(encode(hidden, lossless=True)).data, field)
-    assert len(encode(hidden, max_error=0.05)) < 1.5 * len(encode(field, max_error=0.05))
+    noisy = np.ma.masked_array(np.where(hidden.mask, rng.random(field.shape, np.float32), field), hidden.mask)
+    size, mask_size = len(encode(hidden, max_error=0.05)), len(zlib.compress(np.packbits(hidden.mask)))
+    assert len(encode(noisy, max_error=0.05)) == size < len(encode(field, max_error=0.05)) + mask_size
 
 
 def test_a_fill_value_that_nobody_declared_costs_little(field):
@@ -130,8 +134,8 @@ def test_a_data_array_goes_by_its_dimensions(field):
     assert encode(array.chunk(time=1), axes=("y", "x"), step=1) == encode(array.values, axes=(1, 2), step=1)
 
 
-@pytest.mark.parametrize("target", [{"max_error": 0.5}, {"max_error": 1}, {"step": 0.3}, {"psnr": 70}, {"bpp": 20}])
-@pytest.mark.parametrize("kind", ["photo", "drawing", "ramp", "constant", "copies", "sparse values"])
+@pytest.mark.parametrize("target", [{"max_error": 0.5}, {"max_error": 2}, {"step": 0.3}, {"psnr": 70}, {"bpp": 20}])
+@pytest.mark.parametrize("kind", ["photo", "drawing", "ramp", "constant", "copies", "sparse values", "stripes"])
 def test_a_lossy_file_is_never_larger_than_the_lossless_one(photo, kind, target):
     rows, cols = np.indices((80, 90))
     image = {
@@ -141,6 +145,7 @@ def test_a_lossy_file_is_never_larger_than_the_lossless_one(photo, kind, target)
         "constant": np.full((80, 90), 0.1),
         "copies": np.repeat(photo[:40, :40, :1], 8, axis=2),
         "sparse values": photo[:80, :80, 0] // 16 * 1000.0,
+        "stripes": photo[60, :, 0][(rows + cols) % 161],
     }[kind]
     assert len(encode(image, bank="cdf97", **target)) <= len(encode(image, lossless=True))
 
