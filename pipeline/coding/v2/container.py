@@ -81,9 +81,10 @@ class DamagedFile(ValueError):
 
 @contextmanager
 def validating() -> Iterator[None]:
-    """Within this, a `ValueError` tells what is wrong with a coded image."""
+    """Within this, a `ValueError` tells what is wrong with a coded image. Forged numbers may overflow quietly."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except (DamagedFile, OSError):
         raise
     except ValueError as error:

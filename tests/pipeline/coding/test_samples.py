@@ -1,7 +1,5 @@
 """Floats, wide integers, stacks, missing samples and metadata."""
 
-import zlib
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -89,8 +87,8 @@ def test_only_a_lossless_file_keeps_what_a_mask_hides(rng, field):
     hidden = np.ma.masked_greater(field, 0)
     assert_same_bits(decode(encode(hidden, lossless=True)).data, field)
     noisy = np.ma.masked_array(np.where(hidden.mask, rng.random(field.shape, np.float32), field), hidden.mask)
-    size, mask_size = len(encode(hidden, max_error=0.05)), len(zlib.compress(np.packbits(hidden.mask)))
-    assert len(encode(noisy, max_error=0.05)) == size < len(encode(field, max_error=0.05)) + mask_size
+    size = len(encode(hidden, max_error=0.05))
+    assert len(encode(noisy, max_error=0.05)) == size < len(encode(noisy.data, max_error=0.05)) / 2
 
 
 def test_a_fill_value_that_nobody_declared_costs_little(field):
