@@ -103,7 +103,7 @@ def _matrices(run: Pass, axis: int, blocks: int, dtype: np.dtype) -> list[BandMa
 
 
 class _Tiling:
-    """The tiles of a pass, its matrices laid end to end, and four buffers that each hold a tile either way up."""
+    """The tiles of a pass, its matrices laid end to end, and two buffers for a tile and three for a strip of one."""
 
     def __init__(self, run: Pass, blocks: Pair, wanted: tuple[Pair, Pair], dtype: np.dtype) -> None:
         self.counts = down, across = run.axes[0].channels, run.axes[1].channels
@@ -111,7 +111,10 @@ class _Tiling:
         each = [_matrices(run, axis, blocks[axis], dtype) for axis in (0, 1)]
         vertical, horizontal = (max(matrix.reach for matrix in matrices) for matrices in each)
         width = _rounded_up(max(_TILE_BYTES // dtype.itemsize // across, 8 * horizontal, 1), self.lanes)
-        self.rows = _spans(wanted[0], STRIP // down, vertical, blocks[0], down)
+        self.strip = STRIP // down * down
+        # Where the filters are long, several strips share what is fetched, so that at most half of it is halo.
+        strips = max(-(-2 * vertical * down // STRIP), 1)
+        self.rows = _spans(wanted[0], STRIP // down * strips, vertical, blocks[0], down)
         self.cols = _spans(wanted[1], width - 2 * horizontal * run.merging, horizontal, blocks[1], across)
 
         matrices = [*each[0], *each[1]]
@@ -145,31 +148,37 @@ class _Tiling:
         left, width, gap = cols[0] // counts[1], (cols[1] - cols[0]) // counts[1], self.gap(cols[1] - cols[0])
         return Transfer(inward, *rows, left, width, start, self.pitch, gap, *counts, 0, width)
 
+    def strips(self, rows: _Span) -> list[_Span]:
+        starts = range(rows.start, rows.stop, self.strip)
+        return [rows._replace(start=start, stop=min(start + self.strip, rows.stop)) for start in starts]
+
     def split(self, rows: _Span, cols: _Span) -> Iterator[Operation]:
         tile, _, upright, turned, total = self.buffers
         across, gap, pitch = self.counts[1], self.gap(cols.given), self.pitch
         yield self.transfer(True, rows[2:], cols[2:], tile, of_bands=False)
-        for term in self.terms:
-            yield self.product(0, term, rows, cols.read, tile, upright)
-            yield Transposition(turned, STRIP, upright, pitch, rows.given, cols.read)
-            yield self.product(1, term, cols, rows.given, turned, total)
-        yield self.modulation(1, cols.start, cols.stop, rows.given, total, turned)
-        yield Transposition(upright, pitch, turned, across * STRIP, gap, rows.given, across, gap, STRIP)
-        yield self.modulation(0, rows.start, rows.stop, across * gap, upright, total)
-        yield self.transfer(False, rows[:2], cols[:2], total, of_bands=True)
+        for strip in self.strips(rows):
+            for term in self.terms:
+                yield self.product(0, term, strip, cols.read, tile, upright)
+                yield Transposition(turned, STRIP, upright, pitch, strip.given, cols.read)
+                yield self.product(1, term, cols, strip.given, turned, total)
+            yield self.modulation(1, cols.start, cols.stop, strip.given, total, turned)
+            yield Transposition(upright, pitch, turned, across * STRIP, gap, strip.given, across, gap, STRIP)
+            yield self.modulation(0, strip.start, strip.stop, across * gap, upright, total)
+            yield self.transfer(False, strip[:2], cols[:2], total, of_bands=True)
 
     def merge(self, rows: _Span, cols: _Span) -> Iterator[Operation]:
         fetched, tile, spare, turned, total = self.buffers
         across, gap, pitch = self.counts[1], self.gap(cols.read), self.pitch
         yield self.transfer(True, rows[2:], cols[2:], fetched, of_bands=True)
         yield self.modulation(0, rows.low, rows.high, across * gap, fetched, tile)
-        for term in self.terms:
-            yield self.product(0, term, rows, across * gap, tile, spare)
-            yield Transposition(turned, across * STRIP, spare, pitch, rows.given, gap, across, STRIP, gap)
-            yield self.modulation(1, cols.low, cols.high, rows.given, turned, spare)
-            yield self.product(1, term, cols, rows.given, spare, total)
-        yield Transposition(spare, pitch, total, STRIP, cols.given, rows.given)
-        yield self.transfer(False, rows[:2], cols[:2], spare, of_bands=False)
+        for strip in self.strips(rows):
+            for term in self.terms:
+                yield self.product(0, term, strip, across * gap, tile, spare)
+                yield Transposition(turned, across * STRIP, spare, pitch, strip.given, gap, across, STRIP, gap)
+                yield self.modulation(1, cols.low, cols.high, strip.given, turned, spare)
+                yield self.product(1, term, cols, strip.given, spare, total)
+            yield Transposition(spare, pitch, total, STRIP, cols.given, strip.given)
+            yield self.transfer(False, strip[:2], cols[:2], spare, of_bands=False)
 
 
 @lru_cache(maxsize=128)
