@@ -26,7 +26,7 @@ Span = tuple[int, int]
 Region = tuple[Span, Span]
 
 Sliceable = Any
-"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols, *planes) array. It may offer `blocks` as `WindowCache` does."""
+"""Anything whose `[r0:r1, c0:c1]` gives a (rows, cols, *planes) array. It may have `WindowCache.patches_in`."""
 
 _MARGIN_TOLERANCE = 1e-13
 
@@ -88,10 +88,10 @@ class _Selection:
             return BlockArray.of(self.read(other, source))
         found: list[Block] = []
         for (top, rows), (left, cols) in product(self._placed, other._placed):
-            if isinstance(source, np.ndarray) or not hasattr(source, "blocks"):
+            if not hasattr(source, "patches_in"):
                 found.append((top, left, np.asarray(source[slices((rows, cols))])))
             else:
-                found += [(top + row, left + col, samples) for row, col, samples in source.blocks(rows, cols)]
+                found += [(top + row, left + col, samples) for row, col, samples in source.patches_in(rows, cols)]
         return BlockArray((self.bounds[-1], other.bounds[-1]), found)
 
 

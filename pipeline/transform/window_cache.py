@@ -39,7 +39,7 @@ class WindowCache:
         places = list(product(runs(indices[0]), runs(indices[1])))
         return WindowCache(places, [read(source, (*slices(place), *planes)) for place in places])
 
-    def blocks(self, rows: Span, cols: Span) -> list[Block]:
+    def patches_in(self, rows: Span, cols: Span) -> list[Block]:
         """The views that make up a window, each with its place in it."""
         return [
             (down.start, across.start, self.patches[index][source])
