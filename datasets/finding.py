@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 
 from subband.datasets.formats import looks_like_image
 from subband.datasets.ome_zarr import image_groups
-from subband.files import is_zarr_store
+from subband.stores import is_zarr_store
 
 OUTPUT_MARKER = ".subband-output"
 

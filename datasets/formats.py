@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from subband.datasets.errors import Refusal
-from subband.files import is_zarr_store
+from subband.stores import is_zarr_store
 
 if TYPE_CHECKING:
     from subband.datasets.source import StoredImage

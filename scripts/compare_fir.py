@@ -9,13 +9,11 @@ import json
 import math
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmark import best_times, round_trip
-from threadpoolctl import threadpool_limits
+from benchmark import best_times
 
 from subband.filters import filter_metrics, load_bank
 from subband.filters.metrics.concentration import Lowpass
@@ -59,10 +57,8 @@ def bd_rates(images: str, names: list[str]) -> dict[str, float]:
 
 
 def main(folders: list[str]) -> None:
-    image = np.random.default_rng(0).random((2048, 2048), np.float32)
-    jobs: dict[str, Any] = {n: partial(round_trip, image, n, levels) for _, levels, names in GROUPS for n in names}
-    with threadpool_limits(1):
-        times = best_times(jobs)
+    jobs = {n: {"shape": (2048, 2048), "bank": n, "levels": levels} for _, levels, names in GROUPS for n in names}
+    times, _ = best_times(jobs, [sys.executable], repeats=5)
     columns = [bd_rates(folder, list(jobs)) for folder in folders]
     heads = ["Bank", "Edge", "Attenuation, dB", "Out of band, dB", "Multiplications", "Time, × `cdf97`", *folders]
     print(f"| {' | '.join(heads)} |\n|---|{'--:|' * (len(heads) - 1)}")
@@ -70,7 +66,7 @@ def main(folders: list[str]) -> None:
         for name in names:
             figures = attenuation_db(name, edge), filter_metrics(name)["out_of_band_energy_db"]
             cells = [f"{edge:.2f}", *(f"{figure:.1f}" for figure in figures), f"{multiplications(name):g}"]
-            cells += [f"{times[name] / times['cdf97']:.1f}", *(f"{column[name]:+.1f}%" for column in columns)]
+            cells += [f"{times[name][0] / times['cdf97'][0]:.1f}", *(f"{column[name]:+.1f}%" for column in columns)]
             print(f"| `{name}` | {' | '.join(cells).replace('-', '−')} |")
 
 

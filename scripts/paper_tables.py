@@ -13,10 +13,10 @@ import numpy as np
 
 from subband.files import write_text
 from subband.filters import design_complementary, design_pfb, design_qqmf, filter_metrics, load_bank
-from subband.filters.catalogue import BankLike
 from subband.filters.design.recipes import design_bank
 from subband.filters.metrics.prototype import ripple_energy, stopband_energy
 from subband.filters.metrics.sampling import Grid
+from subband.filters.scheme import BankLike
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "papers.md"
 

@@ -5,8 +5,8 @@ from skimage import data
 
 from subband.datasets.synthetic import seismic_section
 from subband.filters import Split, Tree, load_bank
-from subband.filters.bank import Scheme
 from subband.filters.families.allpass.two_channel import ParallelogramBank
+from subband.filters.scheme import Scheme
 from subband.pipeline import decompose
 from subband.pipeline.coding.estimate import RateCurve
 from subband.pipeline.coding.v2.encoder import Encoder

@@ -15,7 +15,7 @@ from skimage import data
 from subband.datasets import read_image
 from subband.files import write_text
 from subband.filters import load_bank
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline import fit_bank
 from subband.pipeline.fitting.samples import Sample
 from subband.pipeline.fitting.targets import make_target

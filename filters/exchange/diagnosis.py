@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from subband.filters.bank import Bank, Scheme
+from subband.filters.bank import Bank
 from subband.filters.exchange.mending import TOLERANCE, mend
 from subband.filters.exchange.responses import impulse_responses
 from subband.filters.families.fir.bank import FirBank
@@ -15,6 +15,7 @@ from subband.filters.families.fir.kernel import Kernel
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.lattice import Lattice
 from subband.filters.metrics.reconstruction import distortion_and_aliasing
+from subband.filters.scheme import Scheme
 from subband.filters.values import snapshot
 
 _NEAR_PERFECT = 0.02

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from subband.files import write_bytes
-from subband.filters.bank import SYNTHESES, Bank, BankLike, Synthesis
+from subband.filters.bank import SYNTHESES, Bank, Synthesis
 from subband.filters.catalogue import load_bank
-from subband.filters.design_file import to_data
+from subband.filters.design_data import to_data
 from subband.filters.exchange.responses import impulse_responses
+from subband.filters.scheme import BankLike
 from subband.text import check_choice
 
 Variables = dict[str, np.ndarray]

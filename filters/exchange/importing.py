@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.bank import Bank, Scheme
+from subband.filters.bank import Bank
 from subband.filters.design_file import read_design
 from subband.filters.exchange import mending
 from subband.filters.exchange.array_files import read_arrays
@@ -21,6 +21,7 @@ from subband.filters.families.fir.bank import FirBank
 from subband.filters.families.fir.kernel import Kernel
 from subband.filters.families.polyphase.bank import PolyphaseBank
 from subband.filters.lattice import Lattice
+from subband.filters.scheme import Scheme
 from subband.tables import DecimalMark
 from subband.text import check_choice
 

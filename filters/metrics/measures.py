@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.bank import Bank, BankLike, Scheme, as_scheme
+from subband.filters.bank import Bank
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.families.allpass.stability import direct_margin, lattice_margin, polynomial_margin
@@ -21,6 +21,7 @@ from subband.filters.metrics.bands import DEFAULT_STOPBAND_EDGE, POLYPHASE_STOPB
 from subband.filters.metrics.concentration import Lowpass, magnitudes
 from subband.filters.metrics.reconstruction import distortion_and_aliasing
 from subband.filters.metrics.sampling import Continuous, Function, Grid, OnGrid, sampling_for
+from subband.filters.scheme import BankLike, Scheme, as_scheme
 
 _WORST = {
     "stopband_attenuation_db": min,

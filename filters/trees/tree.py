@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from subband.filters.bank import Bank, Scheme, Split
+from subband.filters.bank import Bank, Split
 from subband.filters.limits import LONGEST_TREE, check_limit
+from subband.filters.scheme import Scheme
 
 
 @dataclass(eq=False, repr=False)

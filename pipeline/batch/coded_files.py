@@ -26,7 +26,8 @@ from subband.pipeline.coding.header import ImageHeader as CodedHeader
 from subband.pipeline.coding.header import Selection
 from subband.pipeline.coding.source import MAGIC
 from subband.pipeline.transform.axes import Axes
-from subband.pipeline.transform.workspace import Advance, is_large, open_workspace
+from subband.pipeline.transform.workspace import is_large, open_workspace
+from subband.pipeline.transform.zarr_arrays import Advance
 
 SUFFIX = ".sbc"
 _TRIAL_SIDE = 16

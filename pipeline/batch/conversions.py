@@ -13,12 +13,13 @@ from subband.datasets.geometry import on_grid
 from subband.datasets.reading import ImageHeader
 from subband.files import scratch_beside
 from subband.filters.bank import Synthesis
-from subband.filters.catalogue import BankLike
+from subband.filters.scheme import BankLike
 from subband.pipeline.batch.jobs import Conversion, Done, Job, axis_letters, find_members, write_output
 from subband.pipeline.transform import store
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.stage import Boundary, Sliceable
-from subband.pipeline.transform.workspace import Advance, Workspace
+from subband.pipeline.transform.workspace import Workspace
+from subband.pipeline.transform.zarr_arrays import Advance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,8 +18,9 @@ from subband.datasets.reading import ImageHeader, read_header
 from subband.datasets.source import Metadata
 from subband.datasets.windows import FirstPlane
 from subband.datasets.writing import format_for, holds_stacks, write_with_notices
-from subband.files import check_replaceable, is_zarr_store, refuse_overwrite, write_bytes
+from subband.files import check_replaceable, refuse_overwrite, write_bytes
 from subband.pipeline.batch.errors import EXPECTED
+from subband.stores import is_zarr_store
 
 
 @dataclass(frozen=True)

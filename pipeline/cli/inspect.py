@@ -15,7 +15,7 @@ from subband.pipeline.cli.console import console
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from subband.filters.bank import Scheme
+    from subband.filters.scheme import Scheme
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _LISTED = {

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.denoising.shrinkage import below_threshold, wiener_noise
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.eager import InMemory

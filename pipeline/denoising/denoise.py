@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.bank import BankLike, Scheme
 from subband.filters.catalogue import load_bank
+from subband.filters.scheme import BankLike, Scheme
 from subband.pipeline.denoising.cycle_spinning import CycleSpinner
 from subband.pipeline.denoising.noise_level import estimate_sigma
-from subband.pipeline.transform.axes import Axes, is_lazy, take_array, working_precision
+from subband.pipeline.transform.axes import Axes, take_array, working_precision
 from subband.pipeline.transform.fill import as_nan, fill_missing, within
 from subband.pipeline.transform.missing import SampleLimit, missing_flags
 from subband.pipeline.transform.plan import make_plan
-from subband.pipeline.transform.readers import read
+from subband.pipeline.transform.readers import is_lazy, read
 from subband.pipeline.transform.stage import cuts, regions, slices
 
 _TILE = 1024

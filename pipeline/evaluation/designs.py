@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from subband.filters import filter_metrics
-from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank
-from subband.filters.design_file import fingerprint, from_data, to_data
+from subband.filters.design_data import fingerprint, from_data, to_data
 from subband.filters.exchange.diagnosis import reconstruction_fault
+from subband.filters.scheme import Scheme
 from subband.pipeline.batch.cache import Cache, Entry, Record
 from subband.pipeline.batch.runner import CachedTask, Runner
 from subband.pipeline.evaluation.entries import BankEntry, Recipe, map_banks

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from subband.datasets.errors import ImageError
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.batch.cache import Cache
 from subband.pipeline.batch.runner import Runner
 from subband.pipeline.evaluation.curves import load_curves

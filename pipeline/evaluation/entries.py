@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank, preset_names
 from subband.filters.coefficients import whole_number
+from subband.filters.scheme import Scheme
 from subband.filters.trees.tree import Tree
 from subband.pipeline.evaluation.experiment import MOST_SERIES, Experiment
 from subband.text import check_choice, unknown

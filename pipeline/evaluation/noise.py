@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.denoising.denoise import denoise
 from subband.pipeline.evaluation.targets import in_units

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from subband.files import write_text
-from subband.filters.design_file import to_data
+from subband.filters.design_data import to_data
 from subband.pipeline.batch.versions import code_version, library_versions
 from subband.pipeline.evaluation.baselines import BASELINES
 from subband.pipeline.evaluation.curves import OutsideCurve

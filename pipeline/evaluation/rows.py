@@ -6,7 +6,7 @@ import math
 from statistics import fmean
 from typing import Any
 
-from subband.filters.design_file import to_data
+from subband.filters.design_data import to_data
 from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.batch.runner import CachedTask
 from subband.pipeline.evaluation.designs import Design

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from subband.filters import filter_metrics
-from subband.filters.bank import Scheme, Synthesis
-from subband.filters.design_file import fingerprint
+from subband.filters.bank import Synthesis
+from subband.filters.design_data import fingerprint
+from subband.filters.scheme import Scheme
 from subband.pipeline.batch.cache import Entry, Record
 from subband.pipeline.coding.codec import decode, decode_on_disk
 from subband.pipeline.coding.v2.designs import PRESET_BYTES, design_bytes

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
-from subband.filters.bank import Scheme
 from subband.filters.catalogue import load_bank
+from subband.filters.scheme import Scheme
 from subband.pipeline.fitting.clock import Clock
 from subband.pipeline.fitting.result import Fit
 from subband.pipeline.fitting.samples import Division

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.fitting.trials import Candidate
 
 

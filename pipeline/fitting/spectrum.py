@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal.windows import hann
 
-from subband.filters.bank import Scheme
 from subband.filters.design.spectrum import Spectrum
+from subband.filters.scheme import Scheme
 from subband.pipeline.fitting.samples import Sample
 from subband.pipeline.transform.coding_gain import coding_gain_db
 from subband.pipeline.transform.multilevel import decompose

@@ -10,13 +10,14 @@ from itertools import groupby
 
 import numpy as np
 
-from subband.filters.bank import Bank, Scheme, Split
+from subband.filters.bank import Bank, Split
 from subband.filters.catalogue import load_bank
 from subband.filters.design.allpass import design_allpass
 from subband.filters.design.lattice_prototypes import LatticePrototype
 from subband.filters.design.pfb import design_pfb
 from subband.filters.families.allpass.qmf import AllpassBank
 from subband.filters.families.polyphase.bank import PolyphaseBank
+from subband.filters.scheme import Scheme
 from subband.filters.trees.directional import DirectionalTree
 from subband.filters.trees.tree import Tree
 from subband.pipeline.fitting.refinement import ALLPASS_BITS, PROTOTYPE_BITS, shortened

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.estimate import ERROR_PER_BIT, RateCurve
 from subband.pipeline.coding.v2.encoder import Encoder
 from subband.pipeline.evaluation.bd_rate import bd_rate

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.estimate import RateCurve
 from subband.pipeline.coding.v2.encoder import Encoder
 from subband.pipeline.fitting.clock import Step

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from subband.pipeline.evaluation.mosaic import LONGEST_SIDE, arrange, band_shades, is_oblique, magnitude, nearest, shade
 from subband.pipeline.evaluation.tiles import Derived, windows
-from subband.pipeline.transform.axes import is_lazy
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.plan import Key
+from subband.pipeline.transform.readers import is_lazy
 from subband.pipeline.transform.workspace import is_large
 
 _WIDTH, _TALLEST = 7.0, 8.0

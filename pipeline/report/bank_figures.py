@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from skimage import data
 
-from subband.filters.bank import Bank, Scheme
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.bank import Bank
+from subband.filters.catalogue import load_bank
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.metrics.bands import band_masks
 from subband.filters.metrics.measures import response_metrics
+from subband.filters.scheme import BankLike, Scheme
 from subband.pipeline.report.responses import MOST_BANKS, gains_db, shared_floor
 from subband.pipeline.transform.gain import basis_function
 from subband.pipeline.transform.multilevel import decompose, reconstruct

@@ -7,7 +7,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.catalogue import load_bank
+from subband.filters.scheme import BankLike
 from subband.pipeline.transform.partition import power_responses
 from subband.pipeline.transform.plan import make_plan
 

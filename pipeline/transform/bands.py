@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.bank import Scheme
+from subband.filters.scheme import Scheme
 from subband.filters.values import content
 from subband.pipeline.transform.axes import Axes as Axes
-from subband.pipeline.transform.axes import is_lazy, unwrap
+from subband.pipeline.transform.axes import unwrap
 from subband.pipeline.transform.band_arithmetic import BandArithmetic, Operation
 from subband.pipeline.transform.missing import Missing, any_flags, either_missing
 from subband.pipeline.transform.partition import BandInfo, describe
 from subband.pipeline.transform.plan import Key, Plan
-from subband.pipeline.transform.readers import read
+from subband.pipeline.transform.readers import is_lazy, read
 
 
 class Bands(BandArithmetic, MutableMapping[Key, Any]):

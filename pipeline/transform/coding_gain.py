@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from subband.filters.bank import NoInverse
-from subband.pipeline.transform.axes import is_lazy
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.gain import synthesis_gains
 from subband.pipeline.transform.multilevel import reconstruct
 from subband.pipeline.transform.plan import Key
-from subband.pipeline.transform.readers import read
+from subband.pipeline.transform.readers import is_lazy, read
 
 # The variance of a smaller lowpass is too uncertain, and its mean square stands for it.
 _FEWEST_FOR_VARIANCE = 16

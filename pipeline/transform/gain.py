@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.catalogue import load_bank
+from subband.filters.scheme import BankLike
 from subband.pipeline.transform.impulses import Cascade, basis_energies, noise_variances
 from subband.pipeline.transform.plan import Key, Plan, make_plan
 

@@ -18,11 +18,12 @@ from subband.filters.bank import Synthesis
 from subband.filters.lattice import Pair
 from subband.filters.values import content
 from subband.pipeline.transform import eager, lazy_fill
-from subband.pipeline.transform.axes import Axes, is_lazy
+from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.chunk_windows import Block, Chunks, ChunkWindows, Graph, listed, picked, stacked
 from subband.pipeline.transform.missing import Missing, SampleLimit, may_be_missing
 from subband.pipeline.transform.plan import Path, Plan
+from subband.pipeline.transform.readers import is_lazy
 from subband.pipeline.transform.stage import Region, Span, Stage, cuts, runs
 from subband.pipeline.transform.window_cache import WindowCache
 

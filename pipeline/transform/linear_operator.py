@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from subband.filters.bank import BankLike
 from subband.filters.coefficients import whole_number
+from subband.filters.scheme import BankLike
 from subband.pipeline.transform.adjoint import StageAdjoint
 from subband.pipeline.transform.axes import Axes, take_array
 from subband.pipeline.transform.bands import Bands

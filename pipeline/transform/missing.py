@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from subband.pipeline.transform.axes import is_lazy, working_precision
+from subband.pipeline.transform.axes import working_precision
 from subband.pipeline.transform.plan import Plan
-from subband.pipeline.transform.readers import Box, Reader, read
+from subband.pipeline.transform.readers import Box, Reader, is_lazy, read
 from subband.pipeline.transform.stage import Sliceable
 
 NAN, MASKED = 1, 2

@@ -9,13 +9,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from subband.filters.bank import SYNTHESES, Synthesis
-from subband.filters.catalogue import BankLike, load_bank
-from subband.pipeline.transform.axes import Axes, is_lazy, take_array, working_precision
+from subband.filters.catalogue import load_bank
+from subband.filters.scheme import BankLike
+from subband.pipeline.transform.axes import Axes, take_array, working_precision
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.complex_images import complex_plan
 from subband.pipeline.transform.eager import InMemory
 from subband.pipeline.transform.missing import Missing
 from subband.pipeline.transform.plan import Path, Plan, make_plan
+from subband.pipeline.transform.readers import is_lazy
 from subband.pipeline.transform.stage import Boundary, Stage
 from subband.pipeline.transform.walk import ascend, descend
 from subband.text import check_choice

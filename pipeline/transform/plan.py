@@ -7,11 +7,12 @@ from itertools import count
 
 import numpy as np
 
-from subband.filters.bank import Scheme, Split
+from subband.filters.bank import Split
 from subband.filters.coefficients import whole_number
 from subband.filters.dilation import place_bank
 from subband.filters.lattice import Grid, Pair
 from subband.filters.limits import MOST_BANDS, MOST_LEVELS, MOST_REDUNDANCY, check_limit
+from subband.filters.scheme import Scheme
 from subband.filters.values import snapshot
 from subband.pipeline.transform.stage import BOUNDARIES, Boundary, Stage
 from subband.text import check_choice

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.catalogue import load_bank
 from subband.filters.coefficients import whole_number
 from subband.filters.design.complementary import MAX_FACTOR, conversion_filter
 from subband.filters.families.allpass.complementary import ComplementaryPair
 from subband.filters.lattice import Pair
+from subband.filters.scheme import BankLike
 from subband.pipeline.transform.axes import Axes, take_array, working_precision
 from subband.pipeline.transform.fill import Filled
 from subband.pipeline.transform.missing import Flags, Missing, SampleLimit, may_be_missing, restore_missing

@@ -13,15 +13,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from subband.files import atomic_path
-from subband.filters.bank import NoInverse, Scheme
-from subband.filters.catalogue import BankLike, load_bank
-from subband.filters.design_file import from_data
-from subband.pipeline.transform.axes import Axes, is_lazy, take_array, unwrap, working_precision
+from subband.filters.bank import NoInverse
+from subband.filters.catalogue import load_bank
+from subband.filters.design_data import from_data
+from subband.filters.scheme import BankLike, Scheme
+from subband.pipeline.transform.axes import Axes, take_array, unwrap, working_precision
 from subband.pipeline.transform.bands import Bands
 from subband.pipeline.transform.missing import Missing, require_finite
 from subband.pipeline.transform.multilevel import analyse, decompose, plan_for, reconstruct
 from subband.pipeline.transform.on_disk import FLAGS_NAME, OnDisk, band_name, has_flags
 from subband.pipeline.transform.plan import Plan
+from subband.pipeline.transform.readers import is_lazy
 from subband.pipeline.transform.stage import Boundary, Sliceable
 from subband.pipeline.transform.store_record import Record, StrPath, make_record
 from subband.pipeline.transform.store_record import StoreError as StoreError

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from pydantic import BaseModel, Field, ValidationError
 
 from subband.datasets.source import check_peak
-from subband.filters.design_file import to_data
+from subband.filters.design_data import to_data
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.missing import Missing
 from subband.pipeline.transform.plan import Plan

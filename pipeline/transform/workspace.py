@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from subband.filters.bank import Synthesis
-from subband.filters.catalogue import BankLike
+from subband.filters.scheme import BankLike
 from subband.pipeline.transform import multilevel
 from subband.pipeline.transform.axes import USUAL_CHANNELS, Axes, take_array, unwrap, working_precision
 from subband.pipeline.transform.bands import Bands

@@ -6,7 +6,7 @@ import pytest
 import pywt
 
 from subband.filters import DirectionalTree, Split, Tree, load_bank, preset_names
-from subband.filters.design_file import fingerprint, to_data
+from subband.filters.design_data import fingerprint, to_data
 from subband.pipeline import decompose
 
 DATA = Path(__file__).parents[1] / "data"

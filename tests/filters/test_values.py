@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from subband.filters import AllpassBank, Bank, DirectionalTree, PolyphaseBank, Tree, load_bank
-from subband.filters.design_file import fingerprint
+from subband.filters.design_data import fingerprint
 from subband.pipeline import decode, decompose, encode, load_bands, reconstruct, save_bands
 
 
