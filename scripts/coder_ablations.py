@@ -54,7 +54,7 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     ),
     "Restoring points": lambda: without_outputs(network.RESTORE_ZERO, network.OUTPUTS),
     "Calibration": lambda: patch.object(tile, "CALIBRATION_RATES", (0, 0)),
-    "Skipping": lambda: patch.object(tile, "SKIPPING_ODDS", (1 << 30,)),
+    "Skipping": lambda: patch.object(tile, "SKIPPING_ODDS", [(1 << 30, 1 << 30)]),
 }
 
 

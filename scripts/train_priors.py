@@ -29,7 +29,7 @@ from subband.pipeline.coding.v2.entropy.tile import BIT_PRICES, EFFORTS
 WIDTHS = [(32, 16), (48, 32)]
 """The hidden layers of each effort."""
 
-ROUNDS = [(60, 500, 6e-3), (360, 3000, 6e-3), (1500, 18_000, 4e-3)]
+ROUNDS = [(60, 500, 6e-3), (360, 3000, 6e-3), (1500, 18_000, 4e-3), (1200, 12_000, 2e-3)]
 """The crops, the steps and the learning rate of each round."""
 
 GROUPS, GROUP_SIZE = 24, 192

@@ -11,7 +11,7 @@ from subband.filters import Split, Tree, load_bank
 from subband.pipeline.coding.v2.entropy.context import FIXED_INPUTS
 from subband.pipeline.coding.v2.entropy.neighbourhoods import INPUTS
 from subband.pipeline.coding.v2.entropy.network import NETWORKS, TRAITS, Priors
-from subband.pipeline.coding.v2.entropy.sweep import RECORDED
+from subband.pipeline.coding.v2.entropy.sweep import RECORDED, Recording
 from subband.pipeline.coding.v2.entropy.tile import BIT_PRICES, EFFORTS, Mode, TileSettings, band_traits, encode_tile
 
 SIDE, SAMPLES_PER_CROP = 384, 7000
@@ -30,14 +30,6 @@ class Sources(NamedTuple):
     photographs: list[np.ndarray]
     scientific: list[np.ndarray]
     others: list[np.ndarray]
-
-
-class Recording(NamedTuple):
-    """What the kernel fills in for each coefficient whose slot is not −1."""
-
-    slots: np.ndarray
-    inputs: np.ndarray
-    numbers: np.ndarray
 
 
 class Collection(NamedTuple):

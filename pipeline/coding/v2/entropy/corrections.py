@@ -23,7 +23,7 @@ from subband.pipeline.coding.v2.entropy.range_coder import (
     code_golomb,
     code_plain,
 )
-from subband.pipeline.coding.v2.entropy.vectors import clamp, lane_max, load, logarithm, store
+from subband.pipeline.coding.v2.entropy.vectors import clamp, load, logarithm, store
 
 _CERTAIN = 1 << 32
 _LONGEST_MEMORY = 1 << 13
@@ -32,7 +32,7 @@ _LONGEST_MEMORY = 1 << 13
 # A correction adds a bump to the density around its column, which then fades by a sixteenth with each row.
 _BUMP = np.array([4096 // (4 + abs(offset)) for offset in range(-LANES, LANES)], np.int32)
 _MARGIN = 2 * LANES
-_DENSITIES, _DENSEST_RUN = 12, 7
+_DENSITIES, _DENSEST_RUN = 12, 10
 
 # Where each kind of decision about a correction has its contexts.
 _RUN, _ZERO, _SIGN, _SIZE, _CONTEXTS = np.cumsum([0, _DENSITIES, 4 * _DENSITIES, 4, 6]).tolist()
@@ -48,7 +48,7 @@ class _Arrays(NamedTuple):
     rows: Pointer
 
 
-@routine
+@inlined
 def _code_decision(arrays: _Arrays, context: int, bit: bool) -> int:
     chance, seen = arrays.chances[2 * context], arrays.chances[2 * context + 1]
     zeros = clamp(_CERTAIN - chance >> 32 - PRECISION, 1, TOTAL - 1)
@@ -58,7 +58,7 @@ def _code_decision(arrays: _Arrays, context: int, bit: bool) -> int:
     return coded
 
 
-@inlined
+@routine
 def _code_correction(arrays: _Arrays, value: int, lean: int) -> int:
     """A number that is not zero. `lean` is positive where its neighbours are."""
     flipped = _code_decision(arrays, _SIGN + clamp(abs(lean), 0, 3), (value < 0) != (lean < 0))
@@ -85,20 +85,19 @@ def _code_corrections(arrays: _Arrays, rows: int, cols: int) -> None:
         col = 0
         while col < cols:
             level = clamp((logarithm(lines[density + col + 4] + 48) - 1400) // 192, 0, _DENSITIES - 1)
-            west, north = lines[own + col - 1], lines[above + col]
-            left, right = lines[above + col - 1], lines[above + col + 1]
-            clear = not (west or left or lane_max(load(lines, above + col) & 1) or lines[above + col + LANES])
-            if clear and level <= _DENSEST_RUN and col + LANES <= cols:
+            # One decision stands for the next 16 samples, and if they are not all zero, the first other is named.
+            if level <= _DENSEST_RUN and col + LANES <= cols:
                 zeros = 0
                 while not arrays.coder[DECODING] and zeros < LANES and arrays.values[start + col + zeros] == 0:
                     zeros += 1
                 found = _code_decision(arrays, _RUN + level, zeros < LANES)
                 col += code_plain(arrays.coder, arrays.stream, zeros, np.int64(4)) if found else LANES - 1
             else:
-                near = clamp(2 * (abs(west) + abs(north)) + abs(left) + abs(right), 0, 3)
+                near = 2 * abs(lines[own + col - 1]) + abs(lines[above + col])
                 found = _code_decision(arrays, _ZERO + 4 * level + near, arrays.values[start + col] != 0)
             if found:
-                value = _code_correction(arrays, arrays.values[start + col], 2 * (west + north) + left + right)
+                lean = 2 * (lines[own + col - 1] + lines[above + col]) + lines[above + col - 1] + lines[above + col + 1]
+                value = _code_correction(arrays, arrays.values[start + col], lean)
                 arrays.values[start + col], lines[own + col] = value, clamp(value, -1, 1)
                 for half in range(2):
                     at = density + col + (half - 1) * LANES
@@ -128,7 +127,7 @@ def _first_chances() -> np.ndarray:
     """What a density stands for, trusted as much as two corrections are, so that a small tile learns little."""
     shares = [(1 << 19) * (8, 13, 23, 38)[level % 4] << 3 * (level // 4) >> 1 for level in range(_DENSITIES)]
     runs = [min(LANES * share, _CERTAIN // 2) for share in shares]
-    singles = [min(share << near, _CERTAIN // 2) for share in shares for near in range(4)]
+    singles = [min(share << (near > 0), _CERTAIN // 2) for share in shares for near in range(4)]
     chances = [*runs, *singles, *[_CERTAIN // 2] * (_SIZE - _SIGN), *[_CERTAIN // 8] * (_CONTEXTS - _SIZE)]
     return np.array([(chance, min(2 * _CERTAIN // chance, 256)) for chance in chances], np.int64)
 

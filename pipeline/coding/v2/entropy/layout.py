@@ -23,7 +23,8 @@ UNIT = np.dtype([(name, np.int64) for name in ["start", "pitch", *_GEOMETRY, "pl
 """One band of one plane. Its sample [0, 0] is at `start` in a buffer and at pixel (`top`, `left`) in the image, and
 `down`, `across`, `shear` and `phase` are its grid's."""
 
-_LARGEST_SIZE = 1 << 28
+_LARGEST_SIZE = 1 << 26
+"""With its padding. This keeps every address in the coder's maps within 31 bits."""
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from subband.pipeline.coding.v2.entropy.vectors import lane_max, larger, load, l
 
 CLASSES = 3 * 4**3 * 2 * 2
 
-SKIPPING_ODDS = 8, 16
-"""For each effort, a class is signalled if fewer than one in this many of its blocks had a coefficient."""
+SKIPPING_ODDS = (3, 8), (16, 16)
+"""A class is signalled if fewer than one in this many of its blocks had a coefficient: for each effort, in the first
+plane and in later ones. Later planes lose more by it, since the first tells the network much more than their class."""
 
 _FIRST_BITS = 4
 """The bits of the place of a block's first coefficient."""
@@ -49,7 +50,7 @@ def choose_spans(state: State, tile: Any, unit: Any, row: int) -> None:
             tally = 2 * (4 * tally + planes) + (lane_max(load(maps, tile.running + col)) >> 16 > 0)
             tally = 2 * (2 * tally + follows)
             empty, total = tallies[tally], tallies[tally] + tallies[tally + 1]
-            if (total - empty) * tile.skipping_odds < total:
+            if (total - empty) * (tile.later_odds if unit.plane else tile.first_odds) < total:
                 first, width = LANES, smaller(LANES, unit.cols - col)
                 if not state.coder[DECODING]:
                     bits = _FIRST_BITS + (logarithm(total) - logarithm(total - empty)) / 256

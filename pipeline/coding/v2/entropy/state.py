@@ -7,7 +7,7 @@ import numpy as np
 from subband.pipeline.coding.v2.entropy.pointers import Pointer
 
 _WHOLE = ["trellis", "lossless", "map_size", "running", "resampled", "row_size"]
-_WHOLE += ["inputs", "first_width", "second_width", "skipping_odds", "scale_rate", "edge_rate"]
+_WHOLE += ["inputs", "first_width", "second_width", "first_odds", "later_odds", "scale_rate", "edge_rate"]
 _CHANGING = ["present_inputs", "term_groups", "spans", "trellis_state", "mean_size", "unevenness"]
 TILE = np.dtype(
     [(name, np.int64) for name in _WHOLE + _CHANGING] + [(name, np.float64) for name in ("scale", "bit_price", "unit")]

@@ -1,6 +1,6 @@
 """The kernel that predicts, quantises and codes the coefficients of a run of bands, in either direction."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,14 @@ RECORDED = (
 # From a scale of 16 half steps on, the indices that lie around a coefficient all take about the same bits.
 _WIDE = 4 << network.OUTPUT_BITS
 _LARGEST_VALUE, _LARGEST_GAINED = 1 << 47, 1 << 21
+
+
+class Recording(NamedTuple):
+    """What the kernel fills in for training, for each coefficient whose slot is not −1."""
+
+    slots: np.ndarray
+    inputs: np.ndarray
+    numbers: np.ndarray
 
 
 @inlined
@@ -199,7 +207,7 @@ def _record_inputs(state: State, tile: Any, start: int, samples: Any) -> None:
 def code_units(state: State, tiles: np.ndarray, units: np.ndarray, first: int, last: int, samples: Any) -> None:
     """Encode or decode `units[first:last]`. A decoder stops early once its stream has run out.
 
-    `samples` is None except in training. Numba then compiles nothing for it.
+    `samples` is a Recording in training. Otherwise it is None, and Numba compiles nothing for it.
     """
     tile, coder = tiles[0], state.coder
     for number in range(first, last):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from subband.pipeline.coding.v2.entropy.pointers import Pointers
 from subband.pipeline.coding.v2.entropy.prediction import PREDICTOR_SIZE, TERMS
 from subband.pipeline.coding.v2.entropy.skipping import CLASSES, SKIPPING_ODDS
 from subband.pipeline.coding.v2.entropy.state import TILE, State
-from subband.pipeline.coding.v2.entropy.sweep import LOOK_AHEAD, code_units
+from subband.pipeline.coding.v2.entropy.sweep import LOOK_AHEAD, Recording, code_units
 from subband.pipeline.coding.v2.entropy.trellis import STATES
 
 Mode = Literal["trellis", "scalar", "lossless"]
@@ -78,7 +78,7 @@ def start_tile(layout: TileLayout, settings: TileSettings, priors: Priors) -> tu
     tile["map_size"] = map_size = running + row_size + layout.resampled_size + 2 * LANES
     tile["inputs"] = inputs = FIXED_INPUTS + len(INPUTS[settings.effort])
     tile["first_width"], tile["second_width"] = priors.widths
-    tile["skipping_odds"] = SKIPPING_ODDS[settings.effort]
+    tile["first_odds"], tile["later_odds"] = SKIPPING_ODDS[settings.effort]
     tile["scale_rate"], tile["edge_rate"] = CALIBRATION_RATES
     tile["scale"], tile["unit"] = 2 / step, step / 512
     lists = np.zeros(INPUT_LIST + ENTRIES, np.int32)
@@ -129,7 +129,7 @@ def encode_tile(
     bit_price: float | None = None,
     *,
     priors: Priors | None = None,
-    samples: Any = None,
+    samples: Recording | None = None,
 ) -> CodedTile:
     """Quantise and code a buffer of coefficients in `layout`. The last two options are for training.
 
