@@ -1,7 +1,7 @@
 """Measure what each part of the coder's model is worth, and how much its priors favour some banks.
 
 python scripts/coder_ablations.py parts FOLDER                          leave out one part at a time
-python scripts/coder_ablations.py bias FOLDER PHOTOGRAPHS SCIENTIFIC    train on for one bank alone; needs PyTorch
+python scripts/coder_ablations.py bias FOLDER PHOTOGRAPHS SCIENTIFIC    train further for one bank; needs PyTorch
 
 The figures are mean BD-rates on the images in FOLDER. PHOTOGRAPHS and SCIENTIFIC are as for train_priors.py.
 """

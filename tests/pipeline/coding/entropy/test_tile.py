@@ -2,10 +2,10 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import ndimage, signal, stats
 
 from subband.pipeline import decompose
-from subband.pipeline.coding.v2.entropy import least_squares
+from subband.pipeline.coding.v2.entropy import distribution, least_squares, network
 from subband.pipeline.coding.v2.entropy.hierarchy import BandHierarchy
 from subband.pipeline.coding.v2.entropy.layout import lay_out
 from subband.pipeline.coding.v2.entropy.tile import LARGEST_INDEX, MODES, TileSettings, decode_tile, encode_tile
@@ -75,6 +75,14 @@ def test_gaussian_noise_is_coded_near_its_rate_distortion_function(rng, effort):
     for mode, least, most in ("scalar", 0.24, 0.32), ("trellis", 0.02, 0.254 / 2):
         bits, error = bits_and_error(layout, buffer, mode, 2.0, effort)
         assert least < bits - np.log2(8**2 / error) / 2 < most
+
+
+@pytest.mark.parametrize(("shape", "law"), [(0, stats.t(2, scale=0.5**0.5)), (1, stats.logistic(scale=0.5))])
+def test_the_stored_tails_are_those_of_known_laws(shape, law):
+    tails = network.trained_priors(0).tails.reshape(distribution.SHAPES, -1) / distribution.MASS
+    knots = np.arange(distribution.KNOTS + 1) / 2**distribution.KNOT_BITS
+    np.testing.assert_allclose(tails[shape << distribution.SHAPE_BITS], law.sf(knots), atol=1e-6)
+    assert (np.diff(tails) <= 0).all()
 
 
 def test_a_plane_that_repeats_another_costs_little(photo):
