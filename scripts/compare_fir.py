@@ -42,10 +42,13 @@ def multiplications(name: str) -> float:
 
 def attenuation_db(name: str, edge: float) -> float:
     bank: Any = load_bank(name)
-    w = np.linspace(-np.pi, np.pi, 1025)
-    gains = np.array([abs(bank.response(w1, w)[0]) for w1 in w])
-    stopband = Lowpass(bank).band.extent(w[:, None], w) >= edge - 1e-9
-    return float(20 * np.log10(gains[512, 512] / gains[stopband].max()))
+    w, band = np.linspace(-np.pi, np.pi, 1025), Lowpass(bank).band
+    # The peak is often on the edge itself, which a grid misses.
+    angles = np.linspace(0, np.pi, 10**6)
+    rays = np.array([np.cos(angles), np.sin(angles)]) / 100
+    lines = [*((np.full_like(w, w1), w) for w1 in w), *np.hsplit(rays * edge / band.extent(*rays), 100)]
+    peak = max(abs(bank.response(*line)[0]).max(initial=0, where=band.extent(*line) >= edge - 1e-9) for line in lines)
+    return float(20 * np.log10(abs(bank.response(0.0, 0.0)[0]) / peak))
 
 
 def bd_rates(images: str, names: list[str]) -> dict[str, float]:
