@@ -1,6 +1,6 @@
 """Every public name is documented in numpydoc's form, and has its place in the manual."""
 
-import inspect
+import pydoc
 from pathlib import Path
 
 import pytest
@@ -24,4 +24,4 @@ def test_a_public_name_has_a_full_docstring_with_an_example(name):
     short = name.rpartition(".")[2]
     assert faults(name, {"EX01"} | CHECKS - ({"PR01"} if short in RESULTS else set())) == []
     assert f"`{short}" in (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-    assert short == "ImageError" or len(str(inspect.signature(NAMES[name]))) < 500
+    assert max(map(len, pydoc.render_doc(NAMES[name], renderer=pydoc.plaintext).splitlines())) < 500

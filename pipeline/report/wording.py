@@ -50,7 +50,8 @@ def _verdict(results: Results, ranking: Ranking) -> str:
     (best, score), *others = ranking.scores.items()
     name = best + " (not measured here)" * bool(lines[best].outside)
     where = f" on the {count(ranking.images, 'image')} where all have a figure" * (ranking.images < results.images_read)
-    tie = f" These images cannot tell it from {_listed(ranking.level_with_best)}." if ranking.level_with_best else ""
+    level = ranking.level_with_best
+    tie = f" These images cannot tell {best} from {_listed(level)}." if level else ""
     if lines[best].outside and (ours := next((label for label, _ in others if not lines[label].outside), None)):
         tie += f" Of those measured here, {ours} is first."
     if ranking.criterion not in ("bd_rate", "size"):

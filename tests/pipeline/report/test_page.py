@@ -105,7 +105,7 @@ def test_the_answer_says_when_the_best_cannot_be_told_from_the_next(results):
     best, second, *_ = [line.series for line in results.summary.lines if not line.outside]
     twin = [row | {"series": second} for row in results.rows if row["series"] == best]
     tied = replace(results, curves=[], rows=[row for row in results.rows if row["series"] != second] + twin)
-    assert "These images cannot tell it from" in wording.answer(tied)
+    assert any(f"cannot tell {a} from {b}" in wording.answer(tied) for a, b in [(best, second), (second, best)])
 
 
 def test_a_bank_that_does_not_reconstruct_is_named(results):
