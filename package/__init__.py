@@ -3,4 +3,4 @@
 The public names are in `subband.filters`, `subband.datasets` and `subband.pipeline`.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

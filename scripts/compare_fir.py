@@ -46,7 +46,7 @@ def attenuation_db(name: str, edge: float) -> float:
     # The peak is often on the edge itself, which a grid misses.
     angles = np.linspace(0, np.pi, 10**6)
     rays = np.array([np.cos(angles), np.sin(angles)]) / 100
-    lines = [*((np.full_like(w, w1), w) for w1 in w), *np.hsplit(rays * edge / band.extent(*rays), 100)]
+    lines: list[Any] = [*((np.full_like(w, w1), w) for w1 in w), *np.hsplit(rays * edge / band.extent(*rays), 100)]
     peak = max(abs(bank.response(*line)[0]).max(initial=0, where=band.extent(*line) >= edge - 1e-9) for line in lines)
     return float(20 * np.log10(abs(bank.response(0.0, 0.0)[0]) / peak))
 
