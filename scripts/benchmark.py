@@ -82,7 +82,8 @@ def serve() -> None:
         except ValueError:
             print(json.dumps([np.nan, np.nan]), flush=True)
         else:
-            print(json.dumps(_timed(**job)), flush=True)
+            # The first of the two may compile. In a virtual machine it also pays for memory that the host took back.
+            print(json.dumps(min(_timed(**job), _timed(**job))), flush=True)
 
 
 def best_times(jobs: dict[Any, Job], pythons: list[str], repeats: int, **variables: str) -> tuple[Times, Times]:
@@ -91,7 +92,7 @@ def best_times(jobs: dict[Any, Job], pythons: list[str], repeats: int, **variabl
     with ExitStack() as stack:
         pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | ONE_THREAD | variables}
         servers = [stack.enter_context(subprocess.Popen([each, __file__, "--serve"], **pipes)) for each in pythons]
-        for name, job in [*jobs.items()] * (repeats + 1):
+        for name, job in [*jobs.items()] * repeats:
             for server, found in zip(servers, answers[name], strict=True):
                 assert server.stdin
                 assert server.stdout
@@ -101,8 +102,7 @@ def best_times(jobs: dict[Any, Job], pythons: list[str], repeats: int, **variabl
                     found.append(json.loads(server.stdout.readline()))
                 else:
                     found.append([np.nan, np.nan])
-    # The first round may compile.
-    least = {name: np.min(np.array(each)[:, 1:], axis=1).T.tolist() for name, each in answers.items()}
+    least = {name: np.min(each, axis=1).T.tolist() for name, each in answers.items()}
     return {name: each[0] for name, each in least.items()}, {name: each[1] for name, each in least.items()}
 
 
@@ -120,7 +120,7 @@ def _gain(seconds: list[float]) -> list[str]:
 def peers(options: argparse.Namespace, depths: list[tuple[str, int]] = DEPTHS, **variables: str) -> None:
     side, contestants = options.side, [("PyWavelets", 3), ("ndwt", 3), *depths]
     jobs = {bank: {"shape": (side, side), "bank": bank, "levels": levels} for bank, levels in contestants}
-    times, errors = best_times(jobs, options.pythons, options.repeats + 2, **variables)
+    times, errors = best_times(jobs, options.pythons, options.repeats, **variables)
     rows = []
     for bank, levels in contestants:
         own = times[bank][0]
