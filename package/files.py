@@ -13,8 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from subband.stores import ZARR_METADATA, objection_to_replacing, sign
-from subband.stores import is_zarr_store as is_zarr_store
+from subband.stores import ZARR_METADATA, is_zarr_store, objection_to_replacing, sign
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _LOCK_POLL_SECONDS = 0.1

@@ -15,7 +15,7 @@ from subband.files import scratch_beside
 from subband.filters.bank import Synthesis
 from subband.filters.scheme import BankLike
 from subband.pipeline.batch.jobs import Conversion, Done, Job, axis_letters, find_members, write_output
-from subband.pipeline.transform import store
+from subband.pipeline.transform import store, store_record
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.stage import Boundary, Sliceable
 from subband.pipeline.transform.workspace import Workspace
@@ -61,7 +61,7 @@ def _is_store(path: Path) -> bool:
     if not path.is_dir():
         return False
     try:
-        store.read_record(path)
+        store_record.read_record(path)
     except ValueError:
         return path.suffix == ".zarr" and any(path.glob("level*_channel*"))
     return True
@@ -74,7 +74,7 @@ class Reconstruct(Conversion):
     verb = "Reconstructing"
     takes = "stored subbands"
     drops = ".zarr"
-    input_errors = (ImageError, store.StoreError)
+    input_errors = (ImageError, store_record.StoreError)
 
     synthesis: Synthesis = "exact"
     tile: int | None = None
@@ -83,10 +83,12 @@ class Reconstruct(Conversion):
         return find_members(given, _is_store)
 
     def header(self, path: Path) -> ImageHeader:
-        record = store.read_record(path)
+        record = store_record.read_record(path)
         layout, dtype, metadata = record.layout, np.dtype(record.dtype), record.metadata or {}
         if len(layout.filtered) != 2 or dtype.kind == "c":
-            raise store.StoreError(f"{path}: these are the bands of a signal or of complex samples; use load_bands")
+            raise store_record.StoreError(
+                f"{path}: these are the bands of a signal or of complex samples; use load_bands"
+            )
         names = record.axis_names or metadata.get("axes")
         axes = axis_letters(len(layout.shape), layout.filtered, layout.channel_axis, names)
         return ImageHeader(layout.shape, dtype, axes, metadata)
@@ -94,7 +96,7 @@ class Reconstruct(Conversion):
     def convert(self, job: Job, advance: Advance | None) -> Done:
         stored, header = store.open_store(job.source), self.header(job.source)
         with scratch_beside(job.target) as scratch:
-            with store.reading_store(job.source):
+            with store_record.reading_store(job.source):
                 space = Workspace(scratch, self.tile) if self.tile else Workspace.choose(stored.bands.axes, scratch)
                 pixels = space.reconstruct(stored.bands, self.synthesis, dtype=header.dtype, advance=advance)
             return write_output(job.target, pixels, header.axes, stored.record.peak, header.metadata)

@@ -1,7 +1,5 @@
 """Errors as single lines that are safe to show in a terminal."""
 
-from subband.pipeline.batch.errors import EXPECTED as EXPECTED
-from subband.pipeline.batch.errors import describe as describe
 from subband.pipeline.cli.console import errors
 
 

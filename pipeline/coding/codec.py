@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from subband.filters.bank import Synthesis
-    from subband.filters.catalogue import BankLike
+    from subband.filters.scheme import BankLike
     from subband.pipeline.transform.axes import Axes
     from subband.pipeline.transform.stage import Boundary, Sliceable
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from subband.filters.bank import SYNTHESES, Scheme, Synthesis
+from subband.filters.bank import SYNTHESES, Synthesis
 from subband.filters.coefficients import whole_number
-from subband.filters.design_file import from_data
+from subband.filters.design_data import from_data
 from subband.filters.lattice import Pair
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.named_banks import named_banks
 from subband.pipeline.transform.axes import Axes
 from subband.pipeline.transform.partial import reduced_shape

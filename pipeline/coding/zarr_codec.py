@@ -176,7 +176,7 @@ class ZarrCodec(ArrayBytesCodec):
         return shape, (down, across)
 
     def _encode(self, chunk: np.ndarray) -> bytes:
-        from subband.filters.design_file import from_data
+        from subband.filters.design_data import from_data
         from subband.pipeline.coding.codec import encode
 
         shape, axes = self._layout(chunk.shape)
@@ -213,7 +213,7 @@ def _is_name(bank: Any) -> bool:
 def _portable(bank: Any) -> Any:
     """A preset's name as it is, and any other bank as the data of its design."""
     from subband.filters.catalogue import load_bank
-    from subband.filters.design_file import to_data
+    from subband.filters.design_data import to_data
 
     return bank if _is_name(bank) else to_data(load_bank(bank), labels=False)
 

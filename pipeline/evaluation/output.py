@@ -11,8 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from subband.datasets.finding import OUTPUT_MARKER
-from subband.files import atomic_path, refuse_overwrite, writing
-from subband.files import write_text as write_text
+from subband.files import atomic_path, refuse_overwrite, write_text, writing
 
 FORMAT = "subband-results"
 FILES = ("results.csv", "results.json", "report.html", "summary.md", "summary.tex")

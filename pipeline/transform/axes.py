@@ -14,7 +14,6 @@ import numpy as np
 
 from subband.filters.coefficients import whole_number
 from subband.pipeline.transform.readers import Box, Order, inverse_order, reorder
-from subband.pipeline.transform.readers import is_lazy as is_lazy
 
 USUAL_CHANNELS = 4
 

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 
 from subband.filters.scheme import Scheme
 from subband.filters.values import content
-from subband.pipeline.transform.axes import Axes as Axes
-from subband.pipeline.transform.axes import unwrap
+from subband.pipeline.transform.axes import Axes, unwrap
 from subband.pipeline.transform.band_arithmetic import BandArithmetic, Operation
 from subband.pipeline.transform.missing import Missing, any_flags, either_missing
 from subband.pipeline.transform.partition import BandInfo, describe

@@ -25,10 +25,7 @@ from subband.pipeline.transform.on_disk import FLAGS_NAME, OnDisk, band_name, ha
 from subband.pipeline.transform.plan import Plan
 from subband.pipeline.transform.readers import is_lazy
 from subband.pipeline.transform.stage import Boundary, Sliceable
-from subband.pipeline.transform.store_record import Record, StrPath, make_record
-from subband.pipeline.transform.store_record import StoreError as StoreError
-from subband.pipeline.transform.store_record import read_record as read_record
-from subband.pipeline.transform.store_record import reading_store as reading_store
+from subband.pipeline.transform.store_record import Record, StrPath, make_record, read_record, reading_store
 from subband.pipeline.transform.zarr_arrays import Advance, Tiling, copy_to_zarr, create_array
 
 _LAZY_CHUNKS = 2

@@ -26,8 +26,7 @@ from subband.pipeline.transform.partial import PartialImage, Window
 from subband.pipeline.transform.plan import Plan
 from subband.pipeline.transform.readers import read, to_samples
 from subband.pipeline.transform.stage import Boundary, Sliceable, allocate
-from subband.pipeline.transform.zarr_arrays import CHUNK, copy_to_zarr, create_array
-from subband.pipeline.transform.zarr_arrays import Advance as Advance
+from subband.pipeline.transform.zarr_arrays import CHUNK, Advance, copy_to_zarr, create_array
 from subband.text import check_choice
 
 Result = TypeVar("Result")

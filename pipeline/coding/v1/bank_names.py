@@ -3,8 +3,8 @@
 import json
 import zlib
 
-from subband.filters.bank import Scheme
-from subband.filters.design_file import from_data
+from subband.filters.design_data import from_data
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.named_banks import named_banks
 
 FINGERPRINTS = (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.bank import Scheme
 from subband.filters.families.separable.lifting import LiftingBank
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.header import ImageHeader
 from subband.pipeline.coding.source import MAGIC
 from subband.pipeline.coding.v1.bank_names import find_bank

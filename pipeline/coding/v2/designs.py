@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from subband.filters.bank import Scheme
-from subband.filters.design_file import from_data, to_data
+from subband.filters.design_data import from_data, to_data
 from subband.filters.limits import DEEPEST_NESTING, MOST_BANKS, MOST_NUMBERS
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.named_banks import named_banks
 from subband.pipeline.coding.v2.fields import FieldReader, dyadic, number, real, signed, sized
 from subband.pipeline.coding.v2.packing import LARGEST, pack_numbers, read_numbers

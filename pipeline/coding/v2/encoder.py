@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from subband.filters.bank import Scheme
-from subband.filters.catalogue import BankLike, load_bank
+from subband.filters.catalogue import load_bank
+from subband.filters.scheme import BankLike, Scheme
 from subband.pipeline.coding.header import Selection
 from subband.pipeline.coding.source import open_source
 from subband.pipeline.coding.v2 import choices, search

@@ -11,9 +11,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from subband.filters.bank import Scheme
 from subband.filters.families.separable.lifting import LiftingBank
 from subband.filters.lattice import Pair
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.header import ImageHeader
 from subband.pipeline.coding.v2.designs import take_design, unpack_design
 from subband.pipeline.coding.v2.fields import FieldReader, number, real, signed

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from subband.filters.bank import Scheme
 from subband.filters.coefficients import whole_number
+from subband.filters.scheme import Scheme
 from subband.pipeline.coding.header import reduction_factors
 from subband.pipeline.coding.v2.annotations import dtype_span, write_annotations
 from subband.pipeline.coding.v2.caching import cached_property
@@ -19,9 +19,9 @@ from subband.pipeline.coding.v2.image_coder import ImageCoder
 from subband.pipeline.coding.v2.sample_maps import SampleMap, centred
 from subband.pipeline.coding.v2.survey import Survey
 from subband.pipeline.coding.v2.tiling import Tiling
-from subband.pipeline.transform.axes import Axes, is_lazy, take_array
+from subband.pipeline.transform.axes import Axes, take_array
 from subband.pipeline.transform.plan import Plan, make_plan
-from subband.pipeline.transform.readers import Box, Reader, read
+from subband.pipeline.transform.readers import Box, Reader, is_lazy, read
 from subband.pipeline.transform.stage import Boundary
 from subband.pipeline.transform.workspace import Workspace, is_large
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from subband.filters import AllpassBank, PolyphaseBank, Split, Tree, load_bank, preset_names
-from subband.filters.design_file import fingerprint, to_data
+from subband.filters.design_data import fingerprint, to_data
 from subband.pipeline import decode, decompose, encode
 from subband.pipeline.coding.codec import read_header
 from subband.pipeline.coding.v2 import header

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from subband.filters.design_file import fingerprint
+from subband.filters.design_data import fingerprint
 from subband.pipeline import decode
 from subband.pipeline.coding.codec import decode_on_disk, read_header
 from subband.pipeline.coding.v1 import bank_names, network
