@@ -8,7 +8,6 @@ from PIL import Image
 
 from subband.datasets import OUTPUT_MARKER, read_image, write_image
 from subband.pipeline import decompose, reconstruct
-from subband.pipeline.cli.main import main
 from subband.pipeline.transform.store import load_bands
 
 QUICK = "--bank cdf97 --levels 1"
@@ -20,19 +19,10 @@ def small(photo):
 
 
 @pytest.fixture
-def subband(tmp_path, monkeypatch, capsys, small):
-    """Run a command line in a folder that holds a.png, check its status, and return its lines on stderr."""
-    monkeypatch.chdir(tmp_path)
+def subband(subband, small):
+    """The same, in a folder that holds a.png."""
     Image.fromarray(small).save("a.png")
-
-    def call(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        lines = capsys.readouterr().err.splitlines()
-        assert stop.value.code == status, lines
-        return lines
-
-    return call
+    return subband
 
 
 @pytest.fixture

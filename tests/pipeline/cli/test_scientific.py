@@ -14,25 +14,10 @@ from subband.pipeline import decode
 from subband.pipeline.batch.coded_files import Decode, Encode
 from subband.pipeline.batch.folders import convert_files
 from subband.pipeline.batch.jobs import plan_batch
-from subband.pipeline.cli.main import main
 
 TRIPS = pytest.mark.parametrize(
     ("there", "back"), [("decompose --bank cdf97 --levels 2", "reconstruct"), ("encode --lossless", "decode")]
 )
-
-
-@pytest.fixture
-def subband(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        lines = capsys.readouterr().err.splitlines()
-        assert stop.value.code == status, lines
-        return lines
-
-    return call
 
 
 @pytest.fixture(params=["memory", "disk"])
