@@ -11,6 +11,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "nu
 html_theme = "furo"
 html_title = "subband"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 default_role = "code"
 
 myst_heading_anchors = 4
