@@ -15,8 +15,8 @@ from subband.pipeline.transform.gain import noise_gains
 from subband.pipeline.transform.plan import Key, make_plan
 from subband.pipeline.transform.walk import ascend, descend
 
-_THRESHOLD = 2.75
-"""In standard deviations of a band's noise."""
+_THRESHOLD = 2.2
+"""Of the local root mean square, in standard deviations of a band's noise."""
 
 _OVERSUBTRACTION = 1.15
 """The Wiener filter takes the noise's variance as so much larger, since some noise is left in its pilot."""

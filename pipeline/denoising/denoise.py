@@ -91,9 +91,9 @@ def denoise(
 ) -> Any:
     """Remove white Gaussian noise from an image, a stack of images or a signal.
 
-    Coefficients under 2.75σ are dropped, and the result guides a Wiener filter on the same subbands. Both passes
-    are averaged over shifts of the image, which is Coifman and Donoho's cycle spinning. The image is mirrored first,
-    so no bank's edge rule amplifies noise.
+    Coefficients that are small, with their neighbours, are dropped, and the result guides a Wiener filter on the same
+    subbands. Both passes are averaged over shifts of the image, which is Coifman and Donoho's cycle spinning. The image
+    is mirrored first, so no bank's edge rule amplifies noise.
 
     Parameters
     ----------
