@@ -20,7 +20,7 @@ from concurrent.futures import (
 )
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -178,12 +178,25 @@ class _Nesting:
 _NESTING = _Nesting()
 
 
-def _one_blas_thread() -> AbstractContextManager[Any]:
+_LISTING = threading.Lock()
+
+
+@cache
+def _native_pools() -> Any:
+    """The loaded libraries that have threads of their own, listed before tasks start and never beside one.
+
+    Listing them holds the loader's lock and waits for Python's, and a task that imports an extension does the reverse.
+    """
     # SciPy has a BLAS of its own, which can be limited only once it is loaded.
     import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    with _LISTING:
+        return _native_pools().limit(limits=1)
 
 
 def _call(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:
@@ -208,6 +221,9 @@ def _pickled(function: Callable[..., Any], arguments: Sequence[Any]) -> bytes:
 def _executor(stack: ExitStack) -> tuple[Executor, int] | None:
     """The executor behind dask's current scheduler and its number of workers; None if it is synchronous."""
     dask = _dask()
+    if not _in_task.get():
+        # More libraries may have been loaded since the last run.
+        _native_pools.cache_clear()
     get = dask.local.get_sync if _in_task.get() else _NESTING.outer_get()
     if get is dask.local.get_sync:
         return None

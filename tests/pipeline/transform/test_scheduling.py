@@ -13,7 +13,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 from subband.pipeline import decompose
 from subband.pipeline.transform.scheduling import run_tasks, use_scheduler
@@ -161,3 +161,12 @@ def test_a_cluster_that_loses_a_worker_in_mid_run(tmp_path, photo):
     np.testing.assert_array_equal(back[:], photo)
     for key, band in decompose(photo, "cdf97", 2).items():
         np.testing.assert_allclose(bands[key][:], band, atol=1e-9)
+
+
+def test_no_task_lists_the_loaded_libraries(monkeypatch):
+    """Doing so beside a task that imports an extension can deadlock."""
+    listers, listing = [], ThreadpoolController.__init__
+    monkeypatch.setattr(ThreadpoolController, "__init__", lambda c: listers.append(threading.get_ident()) or listing(c))
+    with use_scheduler(workers=2):
+        assert len(list(run_tasks(lambda n: list(run_tasks(abs, [(n,)])), [(n,) for n in range(6)]))) == 6
+    assert listers == [threading.get_ident()]
