@@ -132,7 +132,7 @@ def test_a_data_array_goes_by_its_dimensions(field):
     assert encode(array.chunk(time=1), axes=("y", "x"), step=1) == encode(array.values, axes=(1, 2), step=1)
 
 
-@pytest.mark.parametrize("target", [{"max_error": 0.5}, {"max_error": 2}, {"step": 0.3}, {"psnr": 70}, {"bpp": 20}])
+@pytest.mark.parametrize("target", [*({"max_error": e} for e in (0.5, 1, 2)), {"step": 0.3}, {"psnr": 70}, {"bpp": 20}])
 @pytest.mark.parametrize("kind", ["photo", "drawing", "ramp", "constant", "copies", "sparse values", "stripes"])
 def test_a_lossy_file_is_never_larger_than_the_lossless_one(photo, kind, target):
     rows, cols = np.indices((80, 90))
