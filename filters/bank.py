@@ -26,6 +26,11 @@ Synthesis = Literal["exact", "paper"]
 SYNTHESES: tuple[Synthesis, ...] = ("exact", "paper")
 
 
+def cropped(samples: np.ndarray, corner: Pair, shape: tuple[int, ...]) -> np.ndarray:
+    """A view of the rows and columns of `shape`, from the sample `corner` on."""
+    return samples[corner[0] : corner[0] + shape[0], corner[1] : corner[1] + shape[1]]
+
+
 class NoInverse(ValueError):
     """Exact synthesis was asked of a bank that has no stable inverse."""
 
@@ -143,7 +148,7 @@ class Bank(Scheme):
         """Fill `targets`, whose rows are contiguous, with the bands from their sample `corner` on."""
         check_bands(self, window, bands := self.analyse(window))
         for band, target in zip(bands, targets, strict=True):
-            target[...] = band[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]]
+            target[...] = cropped(band, corner, target.shape)
 
     def synthesise_into(
         self, bands: Sequence[np.ndarray], synthesis: Synthesis, corner: Pair, target: np.ndarray
@@ -152,7 +157,7 @@ class Bank(Scheme):
         from subband.filters.kernels.strided_copy import copy
 
         window = self.synthesise(bands, synthesis)
-        copy(target, window[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]])
+        copy(target, cropped(window, corner, target.shape))
 
     @property
     def channel_count(self) -> int:

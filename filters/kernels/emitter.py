@@ -34,6 +34,11 @@ def lanes_of(dtype: np.dtype) -> int:
     return REGISTER_BYTES // dtype.itemsize
 
 
+def rounded_up(number: int, unit: int) -> int:
+    """The least multiple of `unit`, such as a vector's lanes, that holds `number`."""
+    return -(-int(number) // unit) * unit
+
+
 def _raw(item: Any, kind: Any = _INDEX) -> Any:
     return item.value if isinstance(item, Number | Pointer) else ir.Constant(kind, item)
 

@@ -23,7 +23,7 @@ DEFAULT_RATES = (0.25, 0.5, 1.0, 1.5)
 
 # Two curves can be compared only where their qualities overlap, which narrower ranges of rate would often not.
 _NARROWEST_RANGE = 3.0
-# Under a bound the coder's step is about this many times the bound.
+# Under a bound, structures are ranked at a step of this many times the bound. The coder chooses its own.
 _STEP_PER_BOUND = 1.8
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from subband.filters.families.allpass.placement import Lines, Placement, TapLattice, Walk
 from subband.filters.families.allpass.structures import Allpass, Reads
 from subband.filters.kernels.blocks import BlockArray, addresses
-from subband.filters.kernels.emitter import lanes_of
+from subband.filters.kernels.emitter import lanes_of, rounded_up
 from subband.filters.kernels.lines import PAD_STEP, PHASES, Butterfly, Ring, Route
 from subband.filters.kernels.recursions import FEEDBACK_BLOCK, run_branches
 from subband.filters.kernels.strided_copy import empty
@@ -24,10 +24,6 @@ Direction = Literal["analysis", "synthesis", "filtering"]
 _HALF = np.sqrt(0.5)
 _STRIP_BYTES = 256
 """A strip takes this much from each row of a band. Memory is slow at less, and more would not leave the ring cached."""
-
-
-def _rounded_up(number: int, unit: int) -> int:
-    return -(-int(number) // unit) * unit
 
 
 class _Side:
@@ -144,7 +140,7 @@ def _schedule(
     numbers, ends = image.numbers, image.begins + lengths[present]
 
     width = min(
-        2 * lanes if bands.turned else _STRIP_BYTES // dtype.itemsize, _rounded_up(count // bands.classes + 1, lanes)
+        2 * lanes if bands.turned else _STRIP_BYTES // dtype.itemsize, rounded_up(count // bands.classes + 1, lanes)
     )
     widths = [width * bands.planes * bands.classes // (side.planes * side.classes) for side in (source, target)]
     fetches = source.distances()[1] // widths[0]
@@ -166,11 +162,11 @@ def _schedule(
     lines[present, 1:] = np.column_stack([image.begins, ends, image.begins - firsts[present]])
     pairs = lines.reshape(-1, min(len(cosets), 2), 4)
     shift = abs(np.diff(pairs[(pairs[..., 1] < pairs[..., 2]).all(axis=1), :, 3])).max(initial=0)
-    pad = _rounded_up(max(_overhang(firsts, lengths, reads), shift), PHASES * PAD_STEP) // PHASES
+    pad = rounded_up(max(_overhang(firsts, lengths, reads), shift), PHASES * PAD_STEP) // PHASES
     # An odd number of vectors keeps the phases apart in the cache.
     pitch = (-(-int(ends.max()) // (PHASES * lanes)) + -(-2 * pad // lanes) | 1) * lanes
     lines[..., 0] = (1 + np.arange(count)[:, None] % slots + slots * np.arange(len(cosets))) * PHASES * pitch
-    margin, starts = _rounded_up(pad, lanes) + 2 * lanes, lines[present, 0]
+    margin, starts = rounded_up(pad, lanes) + 2 * lanes, lines[present, 0]
 
     nothing = np.zeros(0, np.int64)
     return _Schedule(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from subband.filters.bank import Bank, Synthesis
+from subband.filters.bank import Bank, Synthesis, cropped
 from subband.filters.coefficients import real_array, round_to_bits, whole_number
 from subband.filters.design_data import SINCE_VERSION_2
 from subband.filters.families.polyphase.folding import Axis, Taps
@@ -33,10 +33,6 @@ def carrier(shape: Pair, counts: Pair, dtype: np.dtype) -> np.ndarray:
         for size, count in zip(shape, counts, strict=True)
     )
     return np.outer(down, across).astype(np.result_type(dtype, np.complex64))
-
-
-def _crop(samples: np.ndarray, corner: Pair, target: np.ndarray) -> None:
-    target[...] = samples[corner[0] : corner[0] + target.shape[0], corner[1] : corner[1] + target.shape[1]]
 
 
 @dataclass(eq=False, repr=False)
@@ -177,7 +173,7 @@ class PolyphaseBank(StreamedBank):
         real, imaginary = forward.of_arrays([turned.real]), forward.of_arrays([turned.imag])
         back = carrier(real[0].shape, (1, 1), window.dtype).conj()
         for one, other, target in zip(real, imaginary, targets, strict=True):
-            _crop((one + 1j * other) * back, corner, target)
+            target[...] = cropped((one + 1j * other) * back, corner, target.shape)
 
     def synthesise_blocks(
         self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray
@@ -190,7 +186,9 @@ class PolyphaseBank(StreamedBank):
         real, imaginary = windows = np.empty((2, *shape), target.dtype)
         for part, window in zip((turned.real.copy(), turned.imag.copy()), windows, strict=True):
             self._merge([BlockArray.of(band) for band in part], synthesis, (0, 0), window)
-        _crop(((real + 1j * imaginary) * carrier(shape, self.channels, target.dtype).conj()).real, corner, target)
+        target[...] = cropped(
+            ((real + 1j * imaginary) * carrier(shape, self.channels, target.dtype).conj()).real, corner, target.shape
+        )
 
     def _merge(self, bands: Sequence[BlockArray], synthesis: Synthesis, corner: Pair, target: np.ndarray) -> None:
         forward = self.forward(target.dtype)
@@ -201,7 +199,7 @@ class PolyphaseBank(StreamedBank):
         else:
             window = np.empty(self._window_shape([bands[0].shape]), target.dtype)
             forward.leading_inverse.run(bands, (0, 0), [window])
-            _crop(refine(window, forward, self.name), corner, target)
+            target[...] = cropped(refine(window, forward, self.name), corner, target.shape)
 
     def rounded_fields(self, bits: int) -> dict[str, Any]:
         along_rows = None if self.row_prototype is None else round_to_bits(self.row_prototype, bits)

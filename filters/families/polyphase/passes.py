@@ -15,7 +15,7 @@ import numpy as np
 
 from subband.filters.families.polyphase.folding import Axis, BandMatrix, Fold, Taps
 from subband.filters.kernels.blocks import BlockArray
-from subband.filters.kernels.emitter import lanes_of
+from subband.filters.kernels.emitter import lanes_of, rounded_up
 from subband.filters.kernels.strips import STRIP, Matrices, Operation, Product, Program, Transfer, Transposition
 from subband.filters.lattice import Pair
 
@@ -88,10 +88,6 @@ def _spans(wanted: Pair, step: int, reach: int, blocks: int, block: int) -> list
     return [_Span(a * block, b * block, max(a - reach, 0) * block, min(b + reach, blocks) * block) for a, b in bounds]
 
 
-def _rounded_up(number: int, unit: int) -> int:
-    return -(-number // unit) * unit
-
-
 def _matrices(run: Pass, axis: int, blocks: int, dtype: np.dtype) -> list[BandMatrix]:
     """The cosine transform along an axis, and then the fold of each term."""
     along, inverse = run.axes[axis], run.fold == "inverse"
@@ -110,7 +106,7 @@ class _Tiling:
         self.terms, self.lanes = range(1, len(run.terms) + 1), lanes_of(dtype)
         each = [_matrices(run, axis, blocks[axis], dtype) for axis in (0, 1)]
         vertical, horizontal = (max(matrix.reach for matrix in matrices) for matrices in each)
-        width = _rounded_up(max(_TILE_BYTES // dtype.itemsize // across, 8 * horizontal, 1), self.lanes)
+        width = rounded_up(max(_TILE_BYTES // dtype.itemsize // across, 8 * horizontal, 1), self.lanes)
         self.strip = STRIP // down * down
         # Where the filters are long, several strips share what is fetched, so that at most half of it is halo.
         strips = max(-(-2 * vertical * down // STRIP), 1)
@@ -127,13 +123,13 @@ class _Tiling:
         self.firsts = np.reshape(np.cumsum([0, *(len(matrix.spans) for matrix in matrices[:-1])]), (2, -1)).tolist()
 
         # The spare vector at the end of each row keeps rows from evicting each other from the cache.
-        self.pitch = _rounded_up(across * self.gap(max(span.read for span in self.cols)), STRIP) + self.lanes
+        self.pitch = rounded_up(across * self.gap(max(span.read for span in self.cols)), STRIP) + self.lanes
         tall = max(STRIP, *(span.read for span in self.rows)) * self.pitch
         *self.buffers, self.size = accumulate([tall, tall if run.merging else 0, *[STRIP * self.pitch] * 3], initial=0)
 
     def gap(self, samples: int) -> int:
         """The columns that each channel gets, of so many samples along the rows."""
-        return _rounded_up(samples // self.counts[1], self.lanes)
+        return rounded_up(samples // self.counts[1], self.lanes)
 
     def product(self, axis: int, matrix: int, span: _Span, width: int, source: int, target: int) -> Product:
         first, pitch = self.firsts[axis][matrix], STRIP if axis else self.pitch

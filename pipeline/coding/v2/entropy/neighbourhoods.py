@@ -31,7 +31,6 @@ def _windows(reference: int, which: int, *rows: int) -> list[Entry]:
 
 
 _CROSS = (0, -1), (0, 1), (-1, 0), (1, 0)
-_CORNERS = (-1, -1), (-1, 1), (1, -1), (1, 1)
 
 _FEW_INPUTS = [
     NEAR,
